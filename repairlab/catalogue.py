@@ -1,0 +1,35 @@
+"""The built-in systems, by name.
+
+A system has one module of the same name in each folder that it needs, so an entry here is all the
+generic code has to know. Modules are imported on first use, which keeps start-up quick.
+"""
+
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+
+from repairlab.errors import InputError, unknown
+
+EPISODE_STEPS = 10_000  # after which every environment is truncated, by default
+
+
+@dataclass(frozen=True)
+class Entry:
+    environment: str
+    default_example: str
+
+
+SYSTEMS = {
+    "repair-shop": Entry("RepairShop-v0", "two-fleets"),
+    "pooled-spares": Entry("PooledSpares-v0", "pooled"),
+    "age-replacement": Entry("AgeReplacement-v0", "gearbox"),
+    "k-out-of-n": Entry("KOutOfN-v0", "sonar"),
+    "supply-network": Entry("SupplyNetwork-v0", "small-network"),
+}
+
+
+def module_of(system: object, folder: str) -> ModuleType:
+    """Import a system's module from `folder`, such as "scenarios"."""
+    if not isinstance(system, str) or system not in SYSTEMS:
+        raise InputError(unknown("system", system, SYSTEMS))
+    return import_module(f"repairlab.{folder}.{system.replace('-', '_')}")
