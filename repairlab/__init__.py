@@ -1,0 +1,67 @@
+"""RepairLab: what each policy costs in the long run, and how far that is from the best possible.
+
+Importing it registers the environments. Everything else loads on first use, so that commands start quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from repairlab.catalogue import EPISODE_STEPS, SYSTEMS
+from repairlab.errors import InputError, NotApplicable, NotConverged, RepairLabError
+
+if TYPE_CHECKING:
+    from repairlab import mdp
+    from repairlab.envs.single import Features
+    from repairlab.experiments.results import Comparison, Result
+    from repairlab.scenarios.loading import load
+    from repairlab.wiring import compare, make_env, make_sb3_env
+
+__version__ = "0.1.0"
+__all__ = [
+    "Comparison",
+    "Features",
+    "InputError",
+    "NotApplicable",
+    "NotConverged",
+    "RepairLabError",
+    "Result",
+    "compare",
+    "load",
+    "make_env",
+    "make_sb3_env",
+    "mdp",
+]
+
+_HOMES = {
+    "Comparison": "experiments.results",
+    "Features": "envs.single",
+    "Result": "experiments.results",
+    "compare": "wiring",
+    "load": "scenarios.loading",
+    "make_env": "wiring",
+    "make_sb3_env": "wiring",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"repairlab.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"repairlab.{name}")
+    raise AttributeError(f"module 'repairlab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+for _system, _entry in SYSTEMS.items():
+    gymnasium.register(
+        f"repairlab/{_entry.environment}",
+        entry_point="repairlab.wiring:registered_env",
+        vector_entry_point="repairlab.wiring:registered_vector_env",
+        max_episode_steps=EPISODE_STEPS,
+        kwargs={"system": _system, "scenario": _entry.default_example},
+    )

@@ -1,0 +1,55 @@
+"""How many parts a fleet has at the repair shop, in the long run. All in logarithms, so any size is safe.
+
+A fleet of N machines and S spares with y parts broken sends more at rate Λ(y) = λ·min(N, N + S − y).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import gammaln, softmax
+
+from repairlab.mdp.model import Array
+
+
+def log_weights(machines: int, spares: int, load: float) -> Array:
+    """log ∏ Λ(k)/μ over k < y, for y from 0 to N + S. `load` is λ/μ."""
+    running = np.minimum(machines, np.arange(machines + spares, 0, -1))
+    return np.append(0.0, np.log(running * load).cumsum())
+
+
+def broken_alone(machines: int, spares: int, load: float) -> Array:
+    """The distribution of y for a fleet with a server to itself: a birth-death chain."""
+    return softmax(log_weights(machines, spares, load))
+
+
+def broken_first_come(weights: Sequence[Array]) -> tuple[list[Array], float]:
+    """Each fleet's distribution of y, and P(all are 0), when one server works in order of arrival.
+
+    With one repair rate for all, p(y) ∝ (Σy)!·∏ wᵢ(yᵢ)/yᵢ!, where w is from `log_weights`. The fleets
+    are summed out one at a time, so the work is quadratic in the parts, however many the fleets.
+    """
+    terms = [weight - gammaln(np.arange(len(weight)) + 1) for weight in weights]
+    earlier = [np.zeros(1)]  # by total broken, over the fleets before each
+    for term in terms[:-1]:
+        earlier.append(_log_convolve(earlier[-1], term))
+    later = gammaln(np.arange(sum(len(term) - 1 for term in terms) + 1) + 1)
+    marginals = []
+    for term, before in zip(terms[::-1], earlier[::-1], strict=True):
+        marginals.append(softmax(term + _log_correlate(later, before)))
+        later = _log_correlate(later, term)
+    return marginals[::-1], float(np.exp(-later[0]))
+
+
+def _log_convolve(first: Array, second: Array) -> Array:
+    total = np.full(len(first) + len(second) - 1, -np.inf)
+    for shift, value in enumerate(second):
+        window = total[shift : shift + len(first)]
+        np.logaddexp(window, first + value, out=window)
+    return total
+
+
+def _log_correlate(long: Array, short: Array) -> Array:
+    """log Σₖ exp(long[n + k] + short[k]), for each n at which `short` fits."""
+    windows = np.lib.stride_tricks.sliding_window_view(long, len(short))
+    blocks = np.array_split(windows, 1 + windows.size // 2**20)
+    return np.concatenate([np.logaddexp.reduce(block + short, axis=1) for block in blocks])

@@ -1,0 +1,54 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from repairlab.cli.common import JsonOption, MaxStatesOption, ScenarioArgument, given, print_json
+from repairlab.errors import InputError
+from repairlab.files import check_writable, write_csv
+
+
+def advise(
+    scenario: ScenarioArgument,
+    policy: Annotated[str, typer.Option(help="A policy's name or a trained policy's file.")] = "optimal",
+    state: Annotated[str | None, typer.Option(help="The state now, such as 2,0,5.")] = None,
+    table: Annotated[Path | None, typer.Option(help="Write the action for every state to this CSV file.")] = None,
+    max_states: MaxStatesOption = None,
+    json: JsonOption = False,
+) -> None:
+    """Say what a policy does now, or in every state."""
+    from repairlab.experiments.advice import advisor
+    from repairlab.experiments.lab import Settings, open_lab
+    from repairlab.report.tables import design_text
+
+    if (state is None) == (table is None):
+        raise InputError("give either --state, such as --state 2,0, or --table FILE.csv")
+    if table is not None:
+        check_writable(table)
+    values = [] if state is None else _numbers(state)
+    lab = open_lab(scenario, Settings(**given(max_states=max_states)))
+    advice = advisor(lab, policy)
+    names = [variable.name for variable in advice.model.variables]
+    design, notes = advice.candidate.design, advice.candidate.notes
+    if table is not None:
+        write_csv(table, [*names, "action"], advice.table(lab.settings.max_states))
+        answer, lines = {"table": str(table)}, [f"Wrote {table}"]
+    else:
+        now = advice.state(values)
+        action = advice.actions(now[None])[0]
+        answer = {"state": now.tolist(), "action": action}
+        lines = [action]
+        notes = [f"State: {advice.model.describe(now)}", *notes]
+    if json:
+        print_json({"policy": advice.name, "variables": names, **answer, "design": design, "notes": notes})
+    else:
+        print(*lines)
+        for note in [*notes, *([f"Design: {design_text(design)}"] if lab.scenario.is_open else [])]:
+            typer.echo(note, err=True)
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"state: must be numbers between commas, such as 2,0, not {text!r}") from None

@@ -1,0 +1,38 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from repairlab.cli.common import JsonOption, MaxStatesOption, ScenarioArgument, SeedOption, given, print_json
+from repairlab.files import check_writable, write_csv
+
+
+def compare(
+    scenario: ScenarioArgument,
+    policy: Annotated[
+        list[str] | None, typer.Option(help="A policy's name or a trained policy's file. Repeatable; default: all.")
+    ] = None,
+    learn: Annotated[list[str] | None, typer.Option(help="Train this learner and add its row. Repeatable.")] = None,
+    simulate: Annotated[bool, typer.Option("--simulate", help="Simulate even where exact is possible.")] = False,
+    precision: Annotated[float | None, typer.Option(help="Relative half-width at which simulation stops.")] = None,
+    seed: SeedOption = 0,
+    max_states: MaxStatesOption = None,
+    csv: Annotated[Path | None, typer.Option(help="Also write the results to this CSV file.")] = None,
+    json: JsonOption = False,
+) -> None:
+    """Cost each policy in the long run, beside the optimum."""
+    from repairlab.experiments.compare import run_comparison
+    from repairlab.experiments.lab import Settings, open_lab
+    from repairlab.report.tables import comparison_sheet, tidy_rows
+    from repairlab.report.terminal import show
+
+    if csv:
+        check_writable(csv)
+    lab = open_lab(scenario, Settings(**given(seed=seed, precision=precision, max_states=max_states)))
+    comparison, _ = run_comparison(lab, policy or None, learn or (), simulate)
+    if json:
+        print_json(comparison.to_dict())
+    else:
+        show([comparison_sheet(comparison), *(e for result in comparison.results for e in result.exhibits)])
+    if csv:
+        write_csv(csv, *tidy_rows(comparison))

@@ -1,0 +1,31 @@
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from repairlab.cli.common import JsonOption, MaxStatesOption, ScenarioArgument, given, print_json
+
+
+def solve(
+    scenario: ScenarioArgument,
+    method: Annotated[
+        str | None, typer.Option(help="default, policy-iteration, value-iteration or linear-programming.")
+    ] = None,
+    tolerance: Annotated[float | None, typer.Option(help="How close the bounds must come, relatively.")] = None,
+    max_states: MaxStatesOption = None,
+    json: JsonOption = False,
+) -> None:
+    """Find the optimum, its bounds and the shape of its policy."""
+    from repairlab.experiments.compare import run_comparison
+    from repairlab.experiments.lab import OPTIMAL, Settings, open_lab
+    from repairlab.report.tables import optimum_sheet
+    from repairlab.report.terminal import show
+
+    lab = open_lab(scenario, Settings(**given(method=method, tolerance=tolerance, max_states=max_states)))
+    comparison, candidates = run_comparison(lab, [OPTIMAL], strict=True)
+    optimum = comparison[OPTIMAL]
+    optimum = replace(optimum, exhibits=[*optimum.exhibits, *lab.shape(candidates[OPTIMAL])])
+    if json:
+        print_json({"system": comparison.system, **optimum.to_dict()})
+    else:
+        show([optimum_sheet(comparison), *optimum.exhibits])

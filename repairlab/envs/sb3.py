@@ -1,0 +1,78 @@
+"""Many copies of a model as a Stable-Baselines3 `VecEnv`, which Gymnasium's vector form is not."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import Wrapper, spaces
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from repairlab.catalogue import EPISODE_STEPS
+from repairlab.envs.batch import Batch, observation_space
+from repairlab.envs.single import feature_space
+from repairlab.errors import InputError
+from repairlab.mdp.model import Array, Model
+
+
+class ModelVecEnv(VecEnv):
+    """`ModelEnv`, batched. With `features` it observes the learners' features in place of the state."""
+
+    def __init__(
+        self, model: Model, num_envs: int, features: bool = False, max_episode_steps: int | None = EPISODE_STEPS
+    ) -> None:
+        self.model, self.features, self.max_episode_steps = model, features, max_episode_steps
+        self.render_mode = None
+        self._batch = Batch(model, num_envs)
+        self._rng = np.random.default_rng()
+        observed = feature_space(model) if features else observation_space(model)
+        super().__init__(num_envs, observed, spaces.Discrete(len(model.actions)))
+
+    def reset(self) -> Array:
+        if self._seeds[0] is not None:
+            self._rng = np.random.default_rng(self._seeds[0])
+            self._batch.forget()
+        self._reset_seeds()
+        self._batch.restart()
+        return self._observe()
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        reward, cost, time = self._batch.step(self._actions, self._rng)
+        infos: list[dict[str, Any]] = [
+            {"cost": c, "time": t} for c, t in zip(cost.tolist(), time.tolist(), strict=True)
+        ]
+        truncated = self._batch.steps == self.max_episode_steps
+        if truncated:
+            for info, last in zip(infos, self._observe(), strict=True):
+                info.update({"terminal_observation": last, "TimeLimit.truncated": True})
+            self._batch.restart()
+        return self._observe(), reward.astype(np.float32), np.full(self.num_envs, truncated), infos
+
+    def action_masks(self) -> Array:
+        return self._batch.masks()
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        if method_name != "action_masks":
+            raise InputError(f"the copies of this environment have no method {method_name!r}, only action_masks")
+        masks = self.action_masks()
+        return list(masks if indices is None else masks[list(self._get_indices(indices))])
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        setattr(self, attr_name, value)
+
+    def env_is_wrapped(
+        self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def _observe(self) -> Array:
+        if self.features:
+            return self.model.features(self._batch.states).astype(np.float32)
+        return self._batch.observations()

@@ -1,0 +1,1 @@
+"""Comparisons, design searches, studies and reproductions."""

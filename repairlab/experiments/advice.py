@@ -1,0 +1,57 @@
+"""What a policy does now, or in every state."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from repairlab.errors import InputError, NotApplicable
+from repairlab.experiments.compare import Policy, resolve
+from repairlab.experiments.lab import Candidate, Lab
+from repairlab.mdp.model import Array, Model, Rule
+from repairlab.mdp.rules import decide
+from repairlab.mdp.table import tabulate
+from repairlab.scenarios.schema import Scenario
+
+_ROWS_AT_ONCE = 65_536
+
+
+@dataclass(frozen=True)
+class Advisor:
+    name: str
+    candidate: Candidate
+    model: Model
+    rule: Rule
+
+    def state(self, values: Sequence[float]) -> Array:
+        """Check a state that a user typed."""
+        variables, dtype = self.model.variables, self.model.initial_state().dtype
+        if len(values) != len(variables):
+            names = ", ".join(variable.name for variable in variables)
+            raise InputError(f"state: needs {len(variables)} numbers ({names}), not {len(values)}")
+        for value, (name, low, high) in zip(values, variables, strict=True):
+            if not low <= value <= high or (dtype.kind != "f" and value % 1):
+                kind = "a number" if dtype.kind == "f" else "a whole number"
+                raise InputError(f"state: {name} must be {kind} from {low:g} to {high:g}, not {value:g}")
+        return np.array(values).astype(dtype)
+
+    def actions(self, states: Array) -> list[str]:
+        return self.model.action_names(states, decide(self.model, self.rule, states))
+
+    def table(self, max_states: int) -> Iterator[list[object]]:
+        """A row for every state: its variables, then the action."""
+        states = tabulate(self.model, max_states=max_states).states
+        for first in range(0, len(states), _ROWS_AT_ONCE):
+            some = states[first : first + _ROWS_AT_ONCE]
+            yield from ([*state, action] for state, action in zip(some.tolist(), self.actions(some), strict=True))
+
+
+def advisor(lab: Lab[Scenario], policy: Policy) -> Advisor:
+    name, _, make = resolve(lab, policy)
+    candidate = make()
+    model, rule = candidate.model, candidate.rule
+    if model is None or rule is None:
+        raise NotApplicable(f"{name} takes no decisions from state to state, so there is nothing to advise")
+    if len(model.actions) == 1 and type(model) is not type(lab.stage().model):
+        raise NotApplicable(f"{name} does not choose by the state; it will always {model.actions[0]}")
+    return Advisor(name, candidate, model, rule)

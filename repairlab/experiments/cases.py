@@ -1,0 +1,31 @@
+"""A case is one comparison in a larger piece of work: a study or a reproduction."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from repairlab.experiments.compare import run_comparison
+from repairlab.experiments.exhibits import Cell
+from repairlab.experiments.lab import Settings, open_lab
+from repairlab.experiments.results import Comparison
+from repairlab.mdp.simulator import PRECISION
+
+
+@dataclass(frozen=True)
+class Case:
+    """Plain data, so that it can be stored, and sent to a worker that shares no disk with us."""
+
+    labels: Mapping[str, Cell]  # what sets it apart from the other cases
+    scenario: Mapping[str, Any]
+    policies: Sequence[str] | None = None
+    learn: Sequence[str] = ()
+    simulate: bool = False
+    seed: int = 0
+    precision: float = PRECISION
+
+    def run(self) -> Comparison:
+        lab = open_lab(self.scenario, Settings(seed=self.seed, precision=self.precision))
+        return run_comparison(lab, self.policies, self.learn, self.simulate)[0]
+
+
+Finished = Sequence[tuple[Case, Comparison]]

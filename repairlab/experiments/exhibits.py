@@ -1,0 +1,81 @@
+"""Tables and pictures as plain data. Experiments say what to show, and `report` decides how."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+Cell = str | int | float | None
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table. Floats are shown to `digits` significant digits; pass text for any other format."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    notes: Sequence[str] = ()
+    digits: int = 5
+
+
+@dataclass(frozen=True)
+class Series:
+    """A line of a chart, or loose points. `low` and `high` give it an interval."""
+
+    name: str
+    x: Sequence[float]
+    y: Sequence[float | None]
+    low: Sequence[float] | None = None
+    high: Sequence[float] | None = None
+    points: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    notes: Sequence[str] = ()
+    log_x: bool = False
+    log_y: bool = False
+
+
+@dataclass(frozen=True)
+class DecisionMap:
+    """What a policy does over two state variables, each counted from 0. Grids are indexed [y][x]."""
+
+    title: str
+    x_label: str
+    y_label: str
+    actions: Sequence[str]
+    choices: Sequence[Sequence[int]]  # into `actions`; −1 where there is no such state
+    occupancy: Sequence[Sequence[float]]  # share of time
+    optimal_choices: Sequence[Sequence[int]] | None = None  # drawn as a switching curve
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """A network in named layers, drawn left to right. A link is (from, to, kind)."""
+
+    title: str
+    layers: dict[str, Sequence[str]]
+    links: Sequence[tuple[str, str, str]]
+    notes: Sequence[str] = ()
+
+
+Exhibit = Sheet | Chart | DecisionMap | Diagram
+_KINDS: dict[str, type[Exhibit]] = {"sheet": Sheet, "chart": Chart, "decision-map": DecisionMap, "diagram": Diagram}
+
+
+def exhibit_to_dict(exhibit: Exhibit) -> dict[str, Any]:
+    kind = next(name for name, cls in _KINDS.items() if isinstance(exhibit, cls))
+    return {"kind": kind, **asdict(exhibit)}
+
+
+def exhibit_from_dict(data: dict[str, Any]) -> Exhibit:
+    fields = {key: value for key, value in data.items() if key != "kind"}
+    if "series" in fields:
+        fields["series"] = [Series(**series) for series in fields["series"]]
+    return _KINDS[data["kind"]](**fields)

@@ -1,0 +1,1 @@
+"""Policies: the rules of each system, and the learners."""

@@ -1,0 +1,1 @@
+"""Textbook rules, a module per system."""

@@ -1,0 +1,30 @@
+"""The built-in examples: the files of this folder. The first line of each says what it is."""
+
+import os
+from pathlib import Path
+
+from repairlab.errors import InputError, unknown
+
+
+def examples() -> dict[str, Path]:
+    files = sorted(Path(__file__).parent.iterdir())
+    return {file.stem: file for file in files if file.suffix in (".toml", ".csv")}
+
+
+def example(name: str) -> Path:
+    if name not in examples():
+        raise InputError(unknown("example", name, examples()))
+    return examples()[name]
+
+
+def summary(file: Path) -> str:
+    return file.read_text(encoding="utf-8").splitlines()[0].lstrip("# ")
+
+
+def locate(path: Path) -> Path:
+    """The user's file if there is one, or else the example of that name."""
+    if os.path.exists(path) and not (path.is_dir() and str(path) in examples()):  # noqa: PTH110 (never raises)
+        return path
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"{path}: no such file; check the path, or run `repairlab examples` for built-in ones")
+    return example(str(path))

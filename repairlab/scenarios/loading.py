@@ -1,0 +1,36 @@
+"""From a name, a path or a dict to a scenario."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from repairlab.catalogue import SYSTEMS, module_of
+from repairlab.errors import InputError
+from repairlab.scenarios.examples import locate
+from repairlab.scenarios.reader import read_document
+from repairlab.scenarios.schema import Scenario
+
+Source = Scenario | str | PathLike[str] | Mapping[str, Any]
+
+
+def load(source: Source) -> Scenario:
+    """Read a scenario from a built-in example's name, a file or a dict."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return parse(source, "scenario")
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"a scenario is a name, a path or a dict, not {type(source).__name__}")
+    return parse(read_document(locate(Path(source))), str(source))
+
+
+def parse(data: Mapping[str, Any], source: str) -> Scenario:
+    """Validate plain data by the schema of the system it names. `source` heads any message."""
+    if "system" not in data:
+        raise InputError(f"{source}: system: is missing; add it, as one of: {', '.join(SYSTEMS)}")
+    try:
+        schema: type[Scenario] = module_of(data["system"], "scenarios").SCHEMA
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return schema.parse(dict(data), source)

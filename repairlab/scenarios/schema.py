@@ -1,0 +1,156 @@
+"""What every scenario has in common: field types, the base class, and one-line messages for mistakes."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from repairlab.errors import InputError, unknown
+from repairlab.mdp.model import Model
+
+FORMAT_VERSION = 1
+MAX_COUNT = 100_000
+MAX_ROWS = 1_000
+_SMALLEST, _LARGEST = 1e-30, 1e30  # products of a few such numbers stay finite
+
+Design = dict[str, Any]
+"""What is fixed before operation, under the scenario's field names; a list where a field is per row."""
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"must be a number, not {str(value).lower()}")
+    return value
+
+
+def _moderate(value: float) -> float:
+    if value != 0 and not _SMALLEST <= value <= _LARGEST:
+        raise ValueError(f"{value:g} is outside {_SMALLEST:g} to {_LARGEST:g}; use other units")
+    return value
+
+
+def _printable(name: str) -> str:
+    if not name.strip():
+        raise ValueError("must not be empty")
+    if any(ord(c) < 32 or 127 <= ord(c) < 160 or 0xD800 <= ord(c) < 0xE000 for c in name):
+        raise ValueError(f"{name!r} holds a control character; remove it")
+    return name.strip()
+
+
+_number = BeforeValidator(_not_boolean)
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), _number, AfterValidator(_moderate)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), _number, AfterValidator(_moderate)]
+Count = Annotated[int, Field(ge=0, le=MAX_COUNT), _number]
+PositiveCount = Annotated[int, Field(ge=1, le=MAX_COUNT), _number]
+Name = Annotated[str, Field(max_length=200, coerce_numbers_to_str=True), AfterValidator(_printable)]
+Row = TypeVar("Row")
+Rows = Annotated[list[Row], Field(min_length=1, max_length=MAX_ROWS)]
+
+
+class Section(BaseModel):
+    """A table of a file. It cannot be changed once read, and refuses fields that it does not know."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_fields(cls, data: object) -> object:
+        for key in data if isinstance(data, Mapping) else ():
+            if key not in cls.model_fields:
+                raise ValueError(unknown("field", key, cls.model_fields))
+        return data
+
+    @classmethod
+    def parse(cls, data: object, source: str = "scenario") -> Self:
+        """Validate `data`, or raise one message that names `source`, the field and the fix."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as errors:
+            error = errors.errors()[0]
+            raise InputError(": ".join([source, *_place(data, error["loc"]), _complaint(error)])) from None
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True)
+
+
+class Scenario(Section, ABC):
+    """A system's parameters, of which the design may be left open."""
+
+    system: str
+    version: int = FORMAT_VERSION
+
+    @field_validator("version")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(f"this RepairLab reads version {FORMAT_VERSION}, not {version}; upgrade it")
+        return version
+
+    @property
+    @abstractmethod
+    def is_open(self) -> bool:
+        """Whether a design has to be chosen before `build` can work."""
+
+    @abstractmethod
+    def with_design(self, design: Design) -> Self:
+        """A copy with `design` filled in."""
+
+    @abstractmethod
+    def build(self) -> Model:
+        """The system, as rules, learners and environments see it."""
+
+
+def require_distinct(kind: str, names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"duplicate {kind} name {name!r}; give each {kind} its own")
+
+
+def require_one(section: Section, first: str, second: str) -> None:
+    """Exactly one of two ways to say the same thing."""
+    given = [getattr(section, name) is not None for name in (first, second)]
+    if all(given):
+        raise ValueError(f"give {first} or {second}, not both")
+    if not any(given):
+        raise ValueError(f"{first} is missing; add it, or {second}")
+
+
+def _place(data: Any, location: tuple[int | str, ...]) -> list[str]:
+    """Spell a location as a user would: `fleet 2 ('mills')`, then `spares`."""
+    words: list[str] = []
+    for key in location:
+        if isinstance(key, int) and words:
+            data = data[key] if isinstance(data, list | tuple) else None
+            name = data.get("name") if isinstance(data, Mapping) else None
+            words[-1] += f" {key + 1}" + (f" ({name[:60]!r})" if isinstance(name, str) else "")
+        else:
+            data = data.get(key) if isinstance(data, Mapping) else None
+            words.append(str(key))
+    return words
+
+
+def _complaint(error: Mapping[str, Any]) -> str:
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    if error["type"] == "missing":
+        return "is missing; add it"
+    if error["type"] == "too_short":
+        return f"needs at least {error['ctx']['min_length']} entry"
+    if error["type"] == "too_long":
+        return f"has more than the limit of {error['ctx']['max_length']:,} entries"
+    wanted = {
+        "model_type": "must be a table of fields",
+        "list_type": "must be a list (in TOML, head each entry with double brackets)",
+    }.get(error["type"], error["msg"].replace("Input should be", "must be").split(", unable")[0].split(", got")[0])
+    return f"{wanted}, not {error['input']!r:.60}"

@@ -1,0 +1,1 @@
+"""What happens in each system, and what it costs."""
