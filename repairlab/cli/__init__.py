@@ -1,12 +1,13 @@
 """The `repairlab` command: arguments in, text out. Commands import what they need when they run."""
 
 import io
+import pkgutil
 import sys
+from importlib import import_module
 
 import typer
 
 from repairlab import progress
-from repairlab.cli import advise, compare, examples, reproduce, solve
 from repairlab.errors import NotConverged, RepairLabError
 
 app = typer.Typer(
@@ -16,8 +17,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compare.compare, solve.solve, advise.advise, reproduce.reproduce, examples.examples):
-    app.command()(command)
+for module in pkgutil.iter_modules(__path__):  # a module holds the command of its own name
+    if command := getattr(import_module(f"{__name__}.{module.name}"), module.name, None):
+        app.command()(command)
 
 
 def main(arguments: list[str] | None = None) -> None:
