@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from repairlab.catalogue import module_of
 from repairlab.errors import InputError, NotApplicable, unknown
@@ -58,6 +58,8 @@ class Candidate:
     comparable: bool = True  # False for another system, which has no gap
     notes: Sequence[str] = ()
     exhibits: Sequence[Exhibit] = ()  # printed with its row, so only what belongs to the answer
+    pictures: Sequence[Exhibit] = ()  # for the report only, such as a learning curve
+    scenarios: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # that it offers for export, by name
 
 
 ScenarioType = TypeVar("ScenarioType", bound=Scenario)
