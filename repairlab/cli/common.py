@@ -1,6 +1,9 @@
 """Arguments and output that several commands share."""
 
+import functools
+import inspect
 import json
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -9,6 +12,39 @@ ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A fil
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 SeedOption = Annotated[int, typer.Option(help="Seed for simulation and training.")]
 MaxStatesOption = Annotated[int | None, typer.Option(help="Raise or lower the limit on tabulated states.")]
+
+_READING_FLAGS = {
+    "decimal": ("MARK", "A table's decimal mark: point or comma."),
+    "date_order": ("ORDER", "The order in a table's dates: dmy, mdy or ymd."),
+    "time_unit": ("UNIT", "The unit of times, rates and costs that name none, such as hours."),
+    "encoding": ("NAME", "A text file's encoding, such as cp1252."),
+    "sheet": ("NAME", "The sheet to read from a workbook."),
+}
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags that settle an ambiguous file. They hold for every file that it reads."""
+
+    @functools.wraps(command)
+    def flagged(**arguments: Any) -> None:
+        from repairlab.scenarios.reader.options import assuming
+
+        with assuming(**{name: arguments.pop(name) for name in _READING_FLAGS}):
+            command(**arguments)
+
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[str | None, typer.Option(metavar=metavar, help=text)],
+        )
+        for name, (metavar, text) in _READING_FLAGS.items()
+    ]
+    signature = inspect.signature(command)
+    flagged.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *flags])  # type: ignore[attr-defined]
+    flagged.__annotations__ = command.__annotations__ | {flag.name: flag.annotation for flag in flags}
+    return flagged
 
 
 def given(**options: Any) -> dict[str, Any]:

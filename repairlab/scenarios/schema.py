@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
@@ -11,6 +12,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PrivateAttr,
     ValidationError,
     field_validator,
     model_validator,
@@ -84,11 +86,17 @@ class Section(BaseModel):
         return self.model_dump(exclude_none=True)
 
 
+@dataclass(frozen=True)
+class _Notes:
+    lines: tuple[str, ...] = field(default=(), compare=False)  # equal scenarios may come from different files
+
+
 class Scenario(Section, ABC):
     """A system's parameters, of which the design may be left open."""
 
     system: str
     version: int = FORMAT_VERSION
+    _notes: _Notes = PrivateAttr(_Notes())
 
     @field_validator("version")
     @classmethod
@@ -96,6 +104,16 @@ class Scenario(Section, ABC):
         if version != FORMAT_VERSION:
             raise ValueError(f"this RepairLab reads version {FORMAT_VERSION}, not {version}; upgrade it")
         return version
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the scenario's files were read, in sentences for the user."""
+        return self._notes.lines
+
+    def with_notes(self, notes: Iterable[str]) -> Self:
+        copy = self.model_copy()
+        copy._notes = _Notes(tuple(notes))
+        return copy
 
     @property
     @abstractmethod

@@ -21,10 +21,11 @@ def summary(file: Path) -> str:
     return file.read_text(encoding="utf-8").splitlines()[0].lstrip("# ")
 
 
-def locate(path: Path) -> Path:
-    """The user's file if there is one, or else the example of that name."""
-    if os.path.exists(path) and not (path.is_dir() and str(path) in examples()):  # noqa: PTH110 (never raises)
+def locate(name: Path, folder: Path = Path()) -> Path:
+    """The user's file, seen from `folder`, if there is one, or else the example of that name."""
+    path = folder / name
+    if os.path.exists(path) and not (path.is_dir() and str(name) in examples()):  # noqa: PTH110 (never raises)
         return path
-    if path.suffix or len(path.parts) > 1:
+    if name.suffix or len(name.parts) > 1:
         raise InputError(f"{path}: no such file; check the path, or run `repairlab examples` for built-in ones")
-    return example(str(path))
+    return example(str(name))
