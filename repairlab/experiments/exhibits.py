@@ -42,6 +42,30 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Ranking:
+    """A value for each name, top to bottom, with an interval where it has one and a label beside it."""
+
+    title: str
+    x_label: str
+    names: Sequence[str]
+    values: Sequence[float]
+    intervals: Sequence[Sequence[float] | None]  # low and high
+    labels: Sequence[str]
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Bars:
+    """A bar for each name, top to bottom, stacked from its parts."""
+
+    title: str
+    x_label: str
+    names: Sequence[str]
+    parts: dict[str, Sequence[float]]  # each has an amount per name
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
 class DecisionMap:
     """What a policy does over two state variables, each counted from 0. Grids are indexed [y][x]."""
 
@@ -65,8 +89,16 @@ class Diagram:
     notes: Sequence[str] = ()
 
 
-Exhibit = Sheet | Chart | DecisionMap | Diagram
-_KINDS: dict[str, type[Exhibit]] = {"sheet": Sheet, "chart": Chart, "decision-map": DecisionMap, "diagram": Diagram}
+Picture = Chart | Ranking | Bars | DecisionMap | Diagram
+Exhibit = Sheet | Picture
+_KINDS: dict[str, type[Exhibit]] = {
+    "sheet": Sheet,
+    "chart": Chart,
+    "ranking": Ranking,
+    "bars": Bars,
+    "decision-map": DecisionMap,
+    "diagram": Diagram,
+}
 
 
 def exhibit_to_dict(exhibit: Exhibit) -> dict[str, Any]:

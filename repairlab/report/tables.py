@@ -1,13 +1,16 @@
 """A comparison as a table to read, and as tidy rows for a spreadsheet."""
 
 import math
+import re
 from collections.abc import Mapping
+from string import ascii_uppercase
 from typing import Any
 
 from repairlab.experiments.exhibits import Cell, Sheet
 from repairlab.experiments.results import Comparison, Result
 
 _LISTED = 4  # availabilities beyond this many are shown as a range
+_NUMERIC = re.compile(r"[-+]?[\d,]*\.?\d*(e[-+]\d+)?%?")
 
 
 def comparison_sheet(comparison: Comparison) -> Sheet:
@@ -101,3 +104,14 @@ def tidy_rows(comparison: Comparison) -> tuple[list[str], list[list[Cell]]]:
     rows = [result.flat() for result in comparison.results]
     header = list(dict.fromkeys(key for row in rows for key in row))
     return header, [[row.get(key) for key in header] for row in rows]
+
+
+def letter(index: int) -> str:
+    """What stands for an action on a map."""
+    return ascii_uppercase[index % len(ascii_uppercase)]
+
+
+def sheet_text(sheet: Sheet) -> tuple[list[list[str]], list[bool]]:
+    """The cells as text, and which columns hold only numbers."""
+    rows = [[cell_text(cell, sheet.digits) for cell in row] for row in sheet.rows]
+    return rows, [all(_NUMERIC.fullmatch(row[index]) for row in rows) for index in range(len(sheet.columns))]

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from repairlab.experiments.exhibits import Chart, DecisionMap, Diagram, Exhibit, Sheet
+from repairlab.experiments.exhibits import Bars, Chart, DecisionMap, Diagram, Exhibit, Ranking, Sheet
 from repairlab.report.tables import cell_text
 
 _SYMBOLS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
@@ -33,6 +33,12 @@ def _body(exhibit: Exhibit) -> Table | Text:
             return _table(exhibit)
         case Chart():
             return _table(_chart_sheet(exhibit))
+        case Ranking():
+            return _table(Sheet("", ["", exhibit.x_label], list(zip(exhibit.names, exhibit.labels, strict=True))))
+        case Bars():
+            return _table(
+                Sheet("", ["", *exhibit.parts], list(zip(exhibit.names, *exhibit.parts.values(), strict=True)))
+            )
         case DecisionMap():
             return _map(exhibit)
         case Diagram():
