@@ -31,7 +31,7 @@ class ModelVecEnv(VecEnv):
             self._rng = np.random.default_rng(self._seeds[0])
             self._batch.forget()
         self._reset_seeds()
-        self._batch.restart()
+        self._restart()
         return self._observe()
 
     def step_async(self, actions: Array) -> None:
@@ -39,15 +39,8 @@ class ModelVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         reward, cost, time = self._batch.step(self._actions, self._rng)
-        infos: list[dict[str, Any]] = [
-            {"cost": c, "time": t} for c, t in zip(cost.tolist(), time.tolist(), strict=True)
-        ]
-        truncated = self._batch.steps == self.max_episode_steps
-        if truncated:
-            for info, last in zip(infos, self._observe(), strict=True):
-                info.update({"terminal_observation": last, "TimeLimit.truncated": True})
-            self._batch.restart()
-        return self._observe(), reward.astype(np.float32), np.full(self.num_envs, truncated), infos
+        infos = [{"cost": c, "time": t} for c, t in zip(cost.tolist(), time.tolist(), strict=True)]
+        return self._finish_step(reward, infos)
 
     def action_masks(self) -> Array:
         return self._batch.masks()
@@ -71,6 +64,17 @@ class ModelVecEnv(VecEnv):
 
     def close(self) -> None:
         """There is nothing to release."""
+
+    def _finish_step(self, reward: Array, infos: list[dict[str, Any]]) -> VecEnvStepReturn:
+        truncated = self._batch.steps == self.max_episode_steps
+        if truncated:
+            for info, last in zip(infos, self._observe(), strict=True):
+                info.update({"terminal_observation": last, "TimeLimit.truncated": True})
+            self._restart()
+        return self._observe(), reward.astype(np.float32), np.full(self.num_envs, truncated), infos
+
+    def _restart(self) -> None:
+        self._batch.restart()
 
     def _observe(self) -> Array:
         if self.features:

@@ -103,6 +103,14 @@ class ListedModel(Model):
         """Hint: how many states can be reached, at most, so that too many are refused at once."""
         return None
 
+    def components(self) -> Sequence[Array] | None:
+        """Hint, for a state with one variable per like component: a table for each, as levels × features.
+
+        Row k describes the component when its variable is k above its lowest value. All tables have the
+        same columns, of order 1 in any units, so that one network can serve any number of components.
+        """
+        return None
+
     def sample(self, states: Array, actions: Array, rng: np.random.Generator) -> Step:
         listed = self.outcomes(states, actions)
         cumulative = listed.probabilities.cumsum(axis=1)
@@ -122,6 +130,8 @@ class EventModel(ListedModel):
     even_steps = True
     peak_rates: Sequence[float] | Array
     """For each event, the highest rate it has in any state."""
+    controlled_events: Sequence[int] | None = None
+    """Hint: the only events whose rate or effect depends on the action. The rest need listing just once."""
 
     @abstractmethod
     def rates(self, states: Array, actions: Array) -> Array:

@@ -1,18 +1,13 @@
 """Learners, a module per algorithm. They are imported on use, as torch is slow to load."""
 
-from importlib import import_module
-
-from repairlab.errors import InputError, unknown
 from repairlab.mdp.model import Model, Rule
+from repairlab.policies.learned.budget import Budget
+from repairlab.policies.learned.policy import ALGORITHMS, check_algorithm
+from repairlab.policies.learned.run import Run, run
 
-ALGORITHMS = ("ppo",)
-
-
-def check_algorithm(algorithm: str) -> None:
-    if algorithm not in ALGORITHMS:
-        raise InputError(unknown("learner", algorithm, ALGORITHMS))
+__all__ = ["ALGORITHMS", "Budget", "Run", "check_algorithm", "run", "train"]
 
 
 def train(algorithm: str, model: Model, seed: int) -> Rule:
-    check_algorithm(algorithm)
-    return import_module(f"{__name__}.{algorithm.replace('-', '_')}").train(model, seed)
+    """The rule that `algorithm` learns at its default budget."""
+    return run(algorithm, model, seed).finished().kept.policy.rule(model)

@@ -1,52 +1,81 @@
-"""Proximal policy optimisation with action masks, on sb3-contrib's MaskablePPO."""
+"""Proximal policy optimisation with action masks, on sb3-contrib's MaskablePPO.
+
+The algorithm is the library's own. Its policy class is replaced by a leaner one, because with networks
+this small, building torch's distribution objects takes longer than the arithmetic.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.logger import Logger
+from torch import Tensor
 
-from repairlab import progress
-from repairlab.envs.sb3 import ModelVecEnv
-from repairlab.mdp.model import Model, Rule
-from repairlab.policies.agents import agent_rule
+from repairlab.mdp.model import Model
+from repairlab.policies.learned.budget import Clock
+from repairlab.policies.learned.networks import WIDTH, exported, isolated
+from repairlab.policies.learned.pilot import Pilot
+from repairlab.policies.learned.policy import Weights
+from repairlab.policies.learned.training_env import TrainingEnv
 
-_STEPS = 1_000_000
-
-
-class _TrainingEnv(ModelVecEnv):
-    """Rewards −(cost − ĝ·time), scaled by their own spread so that the user's units do not matter."""
-
-    def __init__(self, model: Model, task: progress.Task) -> None:
-        super().__init__(model, 256, features=True)
-        self._task = task
-        self._sums = np.zeros(4)
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, _, dones, infos = super().step_wait()
-        cost, time = np.array([(info["cost"], info["time"]) for info in infos]).T
-        self._sums *= 0.998
-        self._sums[:2] += cost.mean(), time.mean()
-        rate = self._sums[0] / max(self._sums[1], 1e-300)
-        excess = cost - rate * time
-        self._sums[2:] += (excess**2).mean(), 1
-        self._task.advance(self.num_envs, f"cost {rate:.4g}")
-        scale = 20 * np.sqrt(self._sums[2] / self._sums[3]) + 1e-6 * abs(cost.mean()) + 1e-300
-        return observations, -excess / scale, dones, infos
+_STEPS = 2_000_000
+_COPIES = 512
+_ROLLOUT = 64
+_BATCH = 1024
+_EPOCHS = 2
+_LEARNING_RATE = 3e-3
+_DISCOUNT = 0.995
+_TRACE_DECAY = 0.9
+_ENTROPY = 0.0
 
 
-def train(model: Model, seed: int) -> Rule:
-    torch.set_num_threads(1)
-    with progress.task("Training ppo", _STEPS) as task:
+class _LeanPolicy(MaskableActorCriticPolicy):
+    def forward(self, obs: Tensor, deterministic: bool = False, action_masks: Any = None) -> tuple[Tensor, ...]:  # type: ignore[override]
+        log_chances, values = self._heads(obs, action_masks)
+        # The Gumbel trick. The noise is bounded, so it cannot lift a forbidden action.
+        noise = -torch.rand_like(log_chances).clamp(min=1e-20).log().neg().log()
+        actions = (log_chances if deterministic else log_chances + noise).argmax(dim=1)
+        return actions, values, log_chances.gather(1, actions[:, None])[:, 0]
+
+    def evaluate_actions(self, obs: Tensor, actions: Tensor, action_masks: Any = None) -> tuple[Tensor, Tensor, Tensor]:
+        log_chances, values = self._heads(obs, action_masks)
+        entropy = -(log_chances.exp() * log_chances).sum(dim=1)
+        return values, log_chances.gather(1, actions[:, None])[:, 0], entropy
+
+    def _heads(self, observations: Tensor, masks: Any) -> tuple[Tensor, Tensor]:
+        actor, critic = self.mlp_extractor(self.features_extractor(observations))
+        scores = self.action_net(actor).masked_fill(torch.as_tensor(masks) == 0, -1e8)
+        return scores.log_softmax(dim=1), self.value_net(critic)
+
+
+def default_steps(model: Model) -> int:
+    return _STEPS
+
+
+def learn(model: Model, pilot: Pilot, clock: Clock, rng: np.random.Generator) -> Iterator[Callable[[], Weights]]:
+    with isolated(rng) as seed:
         agent = MaskablePPO(
-            "MlpPolicy",
-            _TrainingEnv(model, task),
-            learning_rate=lambda remaining: 3e-3 * max(remaining, 0),
-            n_steps=64,
-            batch_size=1024,
-            n_epochs=4,
-            gamma=0.995,
-            gae_lambda=0.9,
+            _LeanPolicy,
+            TrainingEnv(model, pilot, _COPIES, rng),
+            learning_rate=lambda _: _LEARNING_RATE * (1 - clock.share),
+            n_steps=_ROLLOUT,
+            batch_size=_BATCH,
+            n_epochs=_EPOCHS,
+            gamma=_DISCOUNT,
+            gae_lambda=_TRACE_DECAY,
+            ent_coef=_ENTROPY,
+            policy_kwargs={
+                "net_arch": [WIDTH, WIDTH],
+                "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+            },
             seed=seed,
             device="cpu",
         )
-        return agent_rule(agent.learn(_STEPS), model)
+        agent.set_logger(Logger(None, []))  # the default one leaves a folder behind
+        while True:
+            agent.learn(_COPIES * _ROLLOUT, reset_num_timesteps=False)
+            clock.steps = agent.num_timesteps
+            yield lambda: exported("scores", [*agent.policy.mlp_extractor.policy_net, agent.policy.action_net])

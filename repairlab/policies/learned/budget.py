@@ -1,0 +1,41 @@
+"""How long training may go on, and how far it has come."""
+
+import math
+import time
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from repairlab.errors import InputError
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Steps or seconds; with neither, the learner's default number of steps. Only steps are repeatable."""
+
+    steps: int | None = None
+    seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.steps is not None and self.seconds is not None:
+            raise InputError("give a budget in steps or in seconds, not both")
+        if self.steps is not None and not (isinstance(self.steps, Integral) and self.steps >= 1):
+            raise InputError(f"steps must be a whole number of at least 1, not {self.steps!r}")
+        if self.seconds is not None and not (isinstance(self.seconds, Real) and 0 < self.seconds < math.inf):
+            raise InputError(f"seconds must be a number above 0, not {self.seconds!r}")
+
+
+class Clock:
+    """The share of a budget that is used. Learning rates and exploration fall by it."""
+
+    def __init__(self, budget: Budget, default_steps: int) -> None:
+        self.steps = 0
+        self._most_steps, self._most_seconds = budget.steps or default_steps, budget.seconds
+        self._started = time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def share(self) -> float:
+        return min(self.seconds / self._most_seconds if self._most_seconds else self.steps / self._most_steps, 1.0)

@@ -1,0 +1,144 @@
+"""A neural value function, fitted to the model's own Bellman equation.
+
+The optimal relative values V and cost per unit time g satisfy, in every state s,
+
+    min over a of  c(s, a) − g·τ(s, a) + Σ p(s′ | s, a)·V(s′) − V(s)  =  0.
+
+The model lists p, so this residual is exact and no sampling noise enters it. The network descends on a
+Huber loss of the residual, through both V(s′) and V(s), with g fitted to each batch by least squares.
+States come from chains that follow the greedy policy, since accuracy matters only where that goes.
+At first the baseline's action stands in for the minimum, which gives the search a sensible start.
+
+Where the model has `components`, one network turns each component's features into a few numbers, and a
+second turns their sum into V. Its size does not grow with the number of components.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import torch
+from torch import nn
+
+from repairlab.mdp.model import Array, ListedModel, Model
+from repairlab.policies.learned.budget import Clock
+from repairlab.policies.learned.lookahead import Lookahead, look_ahead
+from repairlab.policies.learned.networks import exported, isolated, perceptron
+from repairlab.policies.learned.pilot import Pilot, random_actions
+from repairlab.policies.learned.policy import Components, Weights, probe_units, require_outcomes
+
+_UPDATES = 4000
+_BATCH = 128
+_CHAINS = 1024
+_LEARNING_RATE = 5e-3
+_WARM_UP = 50  # updates
+_BASELINE_SHARE = 0.15
+_EXPLORATION = 0.02
+_RESTART = 0.005
+_HORIZON = 100.0  # the size of V, in spreads of one step's cost
+_HUBER = 0.2
+_TERMS = 24
+_PROBES = 256
+
+
+class _FlatValue(nn.Module):
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self._features = model.features
+        self.value = perceptron(model.features(model.initial_state()[None]).shape[1], 1, nn.SiLU)
+
+    def forward(self, states: Array) -> torch.Tensor:
+        return self.value(_tensor(self._features(states)))[:, 0]
+
+
+class _SharedValue(nn.Module):
+    def __init__(self, components: Components) -> None:
+        super().__init__()
+        self._components = components
+        width = components.table.shape[1]
+        self.component = perceptron(width, _TERMS, nn.SiLU)
+        self.value = perceptron(_TERMS + width, 1, nn.SiLU)
+
+    def forward(self, states: Array) -> torch.Tensor:
+        # Each level of each component goes through the network once, however many states share it.
+        rows = self._components.rows(states)
+        used = np.zeros(len(self._components.table), dtype=bool)
+        used[rows] = used[self._components.initial_rows] = True
+        place = used.cumsum() - 1
+        table = _tensor(self._components.table[used])
+        terms = torch.cat([self.component(table), table], dim=1)
+        terms = terms - terms.index_select(0, torch.from_numpy(place[self._components.initial_rows[used]]))
+        selector = torch.zeros(len(rows), len(terms)).scatter_(1, torch.from_numpy(place[rows]), 1.0)
+        return self.value(selector @ terms)[:, 0]
+
+
+def default_steps(model: Model) -> int:
+    require_outcomes(model)
+    return _UPDATES * _BATCH
+
+
+def learn(model: ListedModel, pilot: Pilot, clock: Clock, rng: np.random.Generator) -> Iterator[Callable[[], Weights]]:
+    """A step is one state's residual."""
+    chains, probes = pilot.starts(_CHAINS, rng), pilot.starts(_PROBES, rng)
+    scale, gain = _HORIZON * pilot.spread, pilot.rate
+
+    def weights() -> Weights:
+        cost_unit, time_unit = probe_units(model, probes)
+        units = {"scale": np.array([scale / cost_unit]), "gain": np.array([gain * time_unit / cost_unit])}
+        layers = [exported(name, part.children()) for name, part in network.named_children()]
+        return {"probes": probes, **units, **{key: array for layer in layers for key, array in layer.items()}}
+
+    with isolated(rng):
+        tables = model.components()
+        network = _FlatValue(model) if tables is None else _SharedValue(Components(model, tables))
+        parameters = list(network.parameters())
+        optimiser = torch.optim.Adam(parameters, betas=(0.9, 0.99), fused=True)
+        while True:
+            picked = rng.choice(_CHAINS, _BATCH, replace=False)
+            states = chains[picked]
+            ahead = look_ahead(model, states)
+            values = _HORIZON * network(ahead.states)
+            excess = (ahead.cost - gain * ahead.time) / pilot.spread
+            if clock.share < _BASELINE_SHARE:
+                choices = np.flatnonzero(ahead.action == model.baseline(states)[ahead.row])
+            else:
+                choices = ahead.cheapest(excess + ahead.drift(values.detach().numpy()), 0.0)
+
+            residual = _tensor(excess[choices]) + _drift(ahead, choices, values)
+            time = _tensor(ahead.time[choices] / pilot.step_time)
+            correction = (residual @ time) / (time @ time + 1e-6)
+            loss = nn.functional.smooth_l1_loss(residual, correction * time, beta=_HUBER)
+            gain += 0.05 * correction.item() * pilot.spread / pilot.step_time
+
+            warmth = min((clock.steps / _BATCH + 1) / _WARM_UP, 1.0)
+            optimiser.param_groups[0]["lr"] = _LEARNING_RATE * warmth * (1 - clock.share)
+            optimiser.zero_grad()
+            loss.backward()
+            nn.utils.clip_grad_norm_(parameters, 1.0, foreach=True)
+            optimiser.step()
+
+            chains[picked] = _moved_on(model, states, ahead.action[choices], pilot, rng)
+            clock.steps += _BATCH
+            yield weights
+
+
+def _drift(ahead: Lookahead, choices: Array, values: torch.Tensor) -> torch.Tensor:
+    """Each row's expected change of value under its choice, in a form that torch can differentiate."""
+    taken = np.zeros(len(ahead.row), dtype=bool)
+    taken[choices] = True
+    owner, probability, target = (part[taken[ahead.chosen.owner]] for part in ahead.chosen)
+    row, probability, target = map(
+        np.concatenate, zip((ahead.row[owner], probability, target), ahead.regardless, strict=True)
+    )
+    after, before = (values.index_select(0, torch.from_numpy(index)) for index in (target, ahead.origin[row]))
+    return torch.zeros(len(choices)).index_add(0, torch.from_numpy(row), _tensor(probability) * (after - before))
+
+
+def _moved_on(model: Model, states: Array, actions: Array, pilot: Pilot, rng: np.random.Generator) -> Array:
+    """Step the chains, now and then by a random action or back to where the baseline goes."""
+    explore, restart = rng.random((2, len(states))) < [[_EXPLORATION], [_RESTART]]
+    following = model.sample(states, np.where(explore, random_actions(model, states, rng), actions), rng).states
+    return np.where(restart[:, None], pilot.starts(len(states), rng), following)
+
+
+def _tensor(array: Array) -> torch.Tensor:
+    return torch.from_numpy(array.astype(np.float32))

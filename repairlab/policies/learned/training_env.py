@@ -1,0 +1,38 @@
+"""The environment as `ppo` and `dqn` see it."""
+
+import numpy as np
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from repairlab.envs.sb3 import ModelVecEnv
+from repairlab.mdp.model import Model
+from repairlab.policies.learned.pilot import Pilot
+
+_EPISODE_STEPS = 1024
+_MEMORY = 200  # steps over which the cost per unit time is averaged
+_REWARD_UNIT = 40.0  # spreads of one step's cost, which brings returns to order 1
+
+
+class TrainingEnv(ModelVecEnv):
+    """Observes the model's features, and rewards −(cost − ĝ·time).
+
+    ĝ is the recent cost per unit time, so a discount near 1 approximates the average-cost problem. Episodes
+    start where the baseline goes, as starting each with everything working would understate the cost.
+    """
+
+    def __init__(self, model: Model, pilot: Pilot, num_envs: int, rng: np.random.Generator) -> None:
+        super().__init__(model, num_envs, features=True, max_episode_steps=_EPISODE_STEPS)
+        self._pilot, self._start_rng = pilot, rng
+        self._recent = np.array([pilot.rate, 1.0]) * pilot.step_time
+
+    def step_wait(self) -> VecEnvStepReturn:
+        step = self.model.sample(self._batch.states, self._actions, self._rng)
+        self._batch.states = step.states
+        self._batch.steps += 1
+        self._recent += (np.array([step.cost.mean(), step.time.mean()]) - self._recent) / _MEMORY
+        rate = self._recent[0] / max(self._recent[1], 1e-3 * self._pilot.step_time)
+        reward = (rate * step.time - step.cost) / (_REWARD_UNIT * self._pilot.spread)
+        return self._finish_step(reward, [{} for _ in range(self.num_envs)])
+
+    def _restart(self) -> None:
+        super()._restart()
+        self._batch.states = self._pilot.starts(self.num_envs, self._start_rng)
