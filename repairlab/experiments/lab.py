@@ -12,6 +12,7 @@ from repairlab.experiments.shapes import policy_shape
 from repairlab.mdp import solver
 from repairlab.mdp.estimate import Estimate
 from repairlab.mdp.model import Model, Rule
+from repairlab.mdp.rules import is_deterministic
 from repairlab.mdp.simulator import PRECISION, Simulation
 from repairlab.mdp.solver import Solution
 from repairlab.mdp.table import MAX_STATES
@@ -133,6 +134,8 @@ class Lab(ABC, Generic[ScenarioType]):
     def solution_of(self, candidate: Candidate) -> Solution | None:
         if candidate.solution is not None or candidate.model is None or candidate.rule is None:
             return candidate.solution
+        if not is_deterministic(candidate.model, candidate.rule):
+            return None
         try:
             return self.evaluate(candidate.model, candidate.rule)
         except NotApplicable:

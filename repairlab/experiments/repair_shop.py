@@ -1,6 +1,7 @@
 """The repair shop's policies, each at its own best stock where the scenario leaves spares open."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -10,6 +11,7 @@ from repairlab.experiments.exhibits import Chart, Exhibit, Series
 from repairlab.experiments.lab import OPTIMAL, Candidate, Lab, Settings
 from repairlab.experiments.stock_search import Stock, StockSearch
 from repairlab.mdp.model import Model, Rule
+from repairlab.mdp.rules import is_deterministic
 from repairlab.policies.rules import repair_shop as rules
 from repairlab.scenarios.repair_shop import RepairShopScenario
 from repairlab.systems.repair_shop import DedicatedShops, FirstComeShop, RepairShop
@@ -72,10 +74,10 @@ class RepairShopLab(Lab[RepairShopScenario]):
 
     def _rule(self, make_rule: Callable[[RepairShop], Rule]) -> Candidate:
         def search() -> Stock:
-            try:
-                return self._search.for_rule(lambda shop, start: self.evaluate(shop, make_rule(shop), start))
-            except TooLarge:
-                return self._simulated_stock(lambda shop: (shop, make_rule(shop)))
+            if is_deterministic(self._shop, make_rule(self._shop)):
+                with suppress(TooLarge):
+                    return self._search.for_rule(lambda shop, start: self.evaluate(shop, make_rule(shop), start))
+            return self._simulated_stock(lambda shop: (shop, make_rule(shop)))
 
         shop, candidate = self._stocked(search)
         return replace(candidate, rule=make_rule(shop))

@@ -30,6 +30,17 @@ def decide(model: Model, rule: Rule, states: Array) -> Array:
     return actions
 
 
+def is_deterministic(model: Model, rule: Rule) -> bool:
+    """Whether `rule` gave the same answer twice all along a short run. One that draws lots must be simulated."""
+    states, rng = np.tile(model.initial_state(), (64, 1)), np.random.default_rng(0)
+    visited, chosen = [], []
+    for _ in range(48):
+        visited.append(states)
+        chosen.append(decide(model, rule, states))
+        states = model.sample(states, chosen[-1], rng).states
+    return all(np.array_equal(decide(model, rule, s), a) for s, a in zip(visited[::-1], chosen[::-1], strict=True))
+
+
 def best_allowed(model: Model, states: Array, scores: Array) -> Array:
     """The allowed action with the highest score in each state; ties go to the first."""
     finite = np.maximum(scores, np.finfo(float).min)  # a score of −∞ must still beat a forbidden action

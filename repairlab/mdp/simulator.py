@@ -2,13 +2,14 @@
 
 Many independent chains run side by side from the initial state, and the run's length doubles until
 the interval is narrow enough. The first quarter is always dropped as warm-up, and the run goes on
-while the second quarter still differs from the second half. Cost per unit time is Σcost ÷ Σtime; its
+while the end of the warm-up still differs from the run's second half. Cost per unit time is Σcost ÷ Σtime; its
 interval comes from the spread between the chains.
 
 Runs with the same seed draw the same numbers, so the difference between two policies is far more
 precise than either cost. The budget is counted in steps, not seconds, so that a seed fixes the result.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +18,13 @@ from scipy.special import stdtrit
 from repairlab import progress
 from repairlab.errors import InputError
 from repairlab.mdp.estimate import Estimate
-from repairlab.mdp.model import Array, Model, Rule
-from repairlab.mdp.rules import decide
+from repairlab.mdp.model import Array, Model, Rule, Tallies
+from repairlab.mdp.rules import decide, is_deterministic
 
 PRECISION = 0.003
 CHAINS = 512
-_FIRST_STRETCH = 512
-_WORK_BUDGET = 2**30  # chains × steps × (8 + 4√variables), which is roughly proportional to time
+_BLOCK = 512  # steps
+_WORK_BUDGET = 2**29  # a step of one chain counts 1 if compiled, and else 8 + 4√variables: about its time
 _DRIFT_LIMIT = 4.0  # standard errors
 
 
@@ -32,7 +33,11 @@ class Stretch(NamedTuple):
 
     cost: Array
     time: Array
-    tallies: dict[str, Array]
+    tallies: Tallies
+
+    def plus(self, other: "Stretch") -> "Stretch":
+        tallies = {name: 1.0 * amounts + other.tallies[name] for name, amounts in self.tallies.items()}
+        return Stretch(self.cost + other.cost, self.time + other.time, tallies)
 
 
 class Difference(NamedTuple):
@@ -44,87 +49,106 @@ class Difference(NamedTuple):
 
 
 class Simulation:
-    """A run of `rule` on `model` that can be made longer."""
+    """A run of `rule` on `model` that can be made longer. `states` is where its chains are now."""
 
     def __init__(self, model: Model, rule: Rule, seed: int = 0, chains: int = CHAINS) -> None:
+        from repairlab.mdp.walk import Walk  # numba is slow to import
+
         self.model, self.rule, self.chains = model, rule, chains
         self.states = np.tile(model.initial_state(), (chains, 1))
         self.steps = 0
         self._rng = np.random.default_rng(seed)
-        self._stretches: list[Stretch] = []
+        self._stretches: list[Stretch] = []  # each as long as all before it
+        self._work = 0.0
+        self._walk = Walk(model, rule) if Walk.suits(model) and is_deterministic(model, rule) else None
 
     def run(self, precision: float = PRECISION, max_steps: int | None = None) -> "Simulation":
-        """Go on until the interval is within ±`precision` of the cost, or each chain has `max_steps`."""
-        if max_steps is None:
-            max_steps = int(_WORK_BUDGET / (self.chains * (8 + 4 * np.sqrt(len(self.model.variables)))))
-        with progress.task("Simulating") as task:
-            self.extend_to(4 * _FIRST_STRETCH)
-            while 2 * self.steps <= max_steps:
-                cost, errors = self._cost()
-                width = _half_width(errors)
-                if width <= precision * abs(cost) and self.settled:
-                    break
-                task.update(self.steps, f"cost {cost:.5g} ± {width:.2g}")
-                self.extend_to(2 * self.steps)
+        """Go on until the interval is within ±`precision` of the cost, or the budget or `max_steps` ends."""
+        self.extend_to(0)
+        while not self._is_precise(precision) and 2 * self.steps <= (max_steps or np.inf) and self._double():
+            pass
         return self
 
     def extend_to(self, steps: int) -> None:
-        """Double the run until each chain has taken at least `steps`."""
-        while self.steps < steps:
-            length = max(self.steps, _FIRST_STRETCH)
-            self._stretches = [*self._stretches[-1:], self._advance(length)]
-            self.steps += length
+        """Double the run until each chain has taken `steps`, as far as the budget allows."""
+        while (self.steps < steps or len(self._stretches) < 3) and self._double():
+            pass
 
     @property
     def settled(self) -> bool:
         """Whether the run has forgotten its start, as far as its cost and tallies can tell."""
-        early, late = self._stretches
-        if not (early.time.any() and late.time.any()):
-            return False
-        pairs = [(early.cost, late.cost), *((early.tallies[k], late.tallies[k]) for k in early.tallies)]
-        for before, after in pairs:
-            first, first_errors = _ratio(before, early.time)
-            second, second_errors = _ratio(after, late.time)
-            error = (second_errors - first_errors).std(axis=0) / np.sqrt(self.chains)
-            if (np.abs(second - first) > _DRIFT_LIMIT * error + 1e-9 * np.abs(second)).any():
-                return False
-        return True
+        warm_up, early, late = self._stretches[-3:]
+        return not (_differ(warm_up, late) or _differ(early, late))
 
     def estimate(self) -> Estimate:
-        cost, errors = self._cost()
+        kept = self._kept()
+        cost, errors = _ratio(kept.cost, kept.time)
         width = _half_width(errors)
-        early, late = self._stretches
-        time = early.time.sum() + late.time.sum()
-        metrics = {k: ((early.tallies[k] + late.tallies[k]).sum(axis=0) / time).tolist() for k in late.tallies}
-        return Estimate("simulated", cost, cost - width, cost + width, metrics)
+        metrics = {name: _ratio(amounts, kept.time)[0].tolist() for name, amounts in kept.tallies.items()}
+        return Estimate("simulated", float(cost), float(cost - width), float(cost + width), metrics)
 
     def minus(self, other: "Simulation") -> Difference:
-        """The paired difference from a run with as many chains. It is tightest at equal seed and length."""
-        (ours, our_errors), (theirs, their_errors) = self._cost(), other._cost()
-        width = _half_width(our_errors - their_errors)
-        return Difference(ours - theirs, ours - theirs - width, ours - theirs + width)
+        """The paired difference from a run with as many chains, over the steps that both have taken."""
+        shared = min(len(self._stretches), len(other._stretches))
+        (ours, our_errors), (theirs, their_errors) = (_ratio(*run._kept(shared)[:2]) for run in (self, other))
+        difference, width = float(ours - theirs), _half_width(our_errors - their_errors)
+        return Difference(difference, difference - width, difference + width)
 
-    def _cost(self) -> tuple[float, Array]:
-        early, late = self._stretches
+    def _is_precise(self, precision: float) -> bool:
+        kept = self._kept()
+        cost, errors = _ratio(kept.cost, kept.time)
+        return bool(_half_width(errors) <= precision * abs(cost)) and self.settled
+
+    def _kept(self, stretches: int | None = None) -> Stretch:
+        early, late = self._stretches[:stretches][-2:]
         if not late.time.any():
             raise InputError(
-                f"under this rule no time passes: it keeps taking instant actions, as in state "
-                f"{self.model.describe(self.states[0])}"
+                "under this rule no time passes: it keeps taking instant actions, as in state "
+                + self.model.describe(self.states[0])
             )
-        cost, errors = _ratio(early.cost + late.cost, early.time + late.time)
-        return float(cost), errors
+        return early.plus(late)
 
-    def _advance(self, steps: int) -> Stretch:
-        cost, time = np.zeros(self.chains), np.zeros(self.chains)
-        tallies: dict[str, Array] = {}
-        for _ in range(steps):
-            step = self.model.sample(self.states, decide(self.model, self.rule, self.states), self._rng)
-            self.states = step.states
-            cost += step.cost
-            time += step.time
-            for name, amounts in step.tallies.items():
-                tallies[name] = tallies.get(name, 0.0) + amounts
-        return Stretch(cost, time, tallies)
+    def _double(self) -> bool:
+        """Double the run, unless that would pass the budget. The shortest run is always allowed."""
+        saved, work_before = (self.states, self._rng.bit_generator.state), self._work
+        blocks = max(self.steps // _BLOCK, 1)
+        total = None
+        with progress.task("Simulating", blocks) as task:
+            for done in range(blocks):
+                if len(self._stretches) >= 3 and self._work + (blocks - done) * self._block_work > _WORK_BUDGET:
+                    (self.states, self._rng.bit_generator.state), self._work = saved, work_before
+                    return False
+                block = self._walked_block() or self._sampled_block()
+                total = block if total is None else total.plus(block)
+                self._work += self._block_work
+                task.advance(note=f"{self.chains * (self.steps + done * _BLOCK):,} steps")
+        assert total is not None
+        self._stretches.append(total)
+        self.steps += blocks * _BLOCK
+        return True
+
+    @property
+    def _block_work(self) -> float:
+        return _BLOCK * self.chains * (1 if self._walk else 8 + 4 * len(self.model.variables) ** 0.5)
+
+    def _walked_block(self) -> Stretch | None:
+        if self._walk is None:
+            return None
+        unspent = self._rng.bit_generator.state
+        walked = self._walk.advance(self.states, self._rng.random((_BLOCK, self.chains)))
+        if walked is None:
+            self._walk, self._rng.bit_generator.state = None, unspent
+            return None
+        self.states = walked[0]
+        return Stretch(*walked[1:])
+
+    def _sampled_block(self) -> Stretch:
+        return reduce(Stretch.plus, (self._sampled_step() for _ in range(_BLOCK)))
+
+    def _sampled_step(self) -> Stretch:
+        step = self.model.sample(self.states, decide(self.model, self.rule, self.states), self._rng)
+        self.states = step.states
+        return Stretch(step.cost, step.time, step.tallies)
 
 
 def simulate(model: Model, rule: Rule, *, seed: int = 0, precision: float = PRECISION) -> Estimate:
@@ -136,6 +160,18 @@ def _ratio(amounts: Array, time: Array) -> tuple[Array, Array]:
     """Σamounts ÷ Σtime, and each chain's first-order share in the error of that ratio."""
     ratio = amounts.sum(axis=0) / time.sum()
     return ratio, (amounts - np.multiply.outer(time, ratio)) / time.mean()
+
+
+def _differ(early: Stretch, late: Stretch) -> bool:
+    if not (early.time.any() and late.time.any()):
+        return True
+    for before, after in [(early.cost, late.cost), *((early.tallies[k], late.tallies[k]) for k in early.tallies)]:
+        first, first_errors = _ratio(before, early.time)
+        second, second_errors = _ratio(after, late.time)
+        error = (second_errors - first_errors).std(axis=0) / np.sqrt(len(before))
+        if (np.abs(second - first) > _DRIFT_LIMIT * error + 1e-9 * np.abs(second)).any():
+            return True
+    return False
 
 
 def _half_width(errors: Array) -> float:
