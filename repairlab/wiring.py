@@ -11,8 +11,8 @@ from repairlab.envs.vector import ModelVectorEnv
 from repairlab.errors import InputError
 from repairlab.experiments.compare import Policy, run_comparison
 from repairlab.experiments.lab import Settings, open_lab
-from repairlab.experiments.results import Comparison
 from repairlab.mdp.model import Array, Model
+from repairlab.report.comparison import Comparison
 from repairlab.scenarios.loading import Source
 
 if TYPE_CHECKING:
@@ -37,7 +37,8 @@ def compare(
     """
     lab = open_lab(scenario, Settings(seed=seed, precision=precision, max_states=max_states))
     policies = [policies] if isinstance(policies, str) or not isinstance(policies, Iterable | None) else policies
-    return run_comparison(lab, policies, [learn] if isinstance(learn, str) else learn, simulate)[0]
+    rows, candidates = run_comparison(lab, policies, [learn] if isinstance(learn, str) else learn, simulate)
+    return Comparison.of(rows, lab, candidates)
 
 
 def make_env(

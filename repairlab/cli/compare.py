@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -18,21 +19,33 @@ def compare(
     seed: SeedOption = 0,
     max_states: MaxStatesOption = None,
     csv: Annotated[Path | None, typer.Option(help="Also write the results to this CSV file.")] = None,
+    tables: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write each policy's own tables and scenarios to this folder.")
+    ] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page with pictures.")] = None,
     json: JsonOption = False,
 ) -> None:
     """Cost each policy in the long run, beside the optimum."""
     from repairlab.experiments.compare import run_comparison
     from repairlab.experiments.lab import Settings, open_lab
+    from repairlab.report.comparison import Comparison
+    from repairlab.report.export import check_folder, write_tables
     from repairlab.report.tables import comparison_sheet, tidy_rows
     from repairlab.report.terminal import show
 
-    if csv:
-        check_writable(csv)
+    for path in filter(None, (csv, report)):
+        check_writable(path)
+    if tables:
+        check_folder(tables)
     lab = open_lab(scenario, Settings(**given(seed=seed, precision=precision, max_states=max_states)))
-    comparison, _ = run_comparison(lab, policy or None, learn or (), simulate)
+    comparison, candidates = run_comparison(lab, policy or None, learn or (), simulate)
     if json:
         print_json(comparison.to_dict())
     else:
         show([comparison_sheet(comparison), *(e for result in comparison.results for e in result.exhibits)])
     if csv:
         write_csv(csv, *tidy_rows(comparison))
+    if tables and not write_tables(tables, candidates):
+        print(f"warning: nothing was written to {tables}: these policies have no tables of their own", file=sys.stderr)
+    if report:
+        Comparison.of(comparison, lab, candidates).write_report(report)

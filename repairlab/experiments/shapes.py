@@ -18,9 +18,13 @@ def policy_shape(name: str, model: Model, solution: Solution) -> list[Exhibit]:
     return [sheet, *decision_maps(name, model, solution)]
 
 
+def can_be_mapped(model: Model) -> bool:
+    return len(model.variables) > 1 and len(model.actions) > 1
+
+
 def decision_maps(name: str, model: Model, solution: Solution, optimal: Rule | None = None) -> list[DecisionMap]:
     """A map over the first two variables, with any others at their initial values; none for one variable."""
-    if len(model.variables) < 2 or len(model.actions) < 2 or solution.states[:, :2].min() < 0:
+    if not can_be_mapped(model) or solution.states[:, :2].min() < 0:
         return []
     rest = model.initial_state()[2:]
     on_plane = (solution.states[:, 2:] == rest).all(axis=1)
@@ -41,6 +45,8 @@ def decision_maps(name: str, model: Model, solution: Solution, optimal: Rule | N
         return cells.tolist()
 
     held = ", ".join(f"{v.name} = {value}" for v, value in zip(model.variables[2:], rest, strict=True))
+    example = states[np.abs(states[:, :2] - (width // 2, height // 3)).sum(axis=1).argmin()]
+    notes = [f"The cell ({example[0]}, {example[1]}) stands for {model.describe(example)}."]
     return [
         DecisionMap(
             f"What {name} does in each state",
@@ -50,7 +56,7 @@ def decision_maps(name: str, model: Model, solution: Solution, optimal: Rule | N
             grid([actions.index(action) for action in taken], -1),
             grid(occupancy[shown], 0.0),
             grid([actions.index(action) for action in best], -1) if best else None,
-            [f"With {held}."] if held else [],
+            [f"With {held}.", *notes] if held else notes,
         )
     ]
 

@@ -1,0 +1,40 @@
+"""The pictures that explain a comparison: decision maps, the system's own, and each policy's own."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from repairlab import progress
+from repairlab.errors import NotApplicable, NotConverged
+from repairlab.experiments.exhibits import DecisionMap, Exhibit
+from repairlab.experiments.lab import OPTIMAL, Candidate, Lab
+from repairlab.experiments.shapes import can_be_mapped, decision_maps
+from repairlab.mdp.model import Rule
+from repairlab.scenarios.schema import Scenario
+
+
+def explain(lab: Lab[Scenario], candidates: Mapping[str, Candidate], order: Sequence[str]) -> list[Exhibit]:
+    """A picture whose own computation cannot finish is left out, since the costs stand without it."""
+    exhibits: list[Exhibit] = []
+    with progress.task("Making pictures", len(order) + 1) as task:
+        with suppress(NotApplicable, NotConverged):
+            exhibits += lab.pictures(candidates)
+        for done, name in enumerate(order, 1):
+            task.update(done, name)
+            with suppress(NotApplicable, NotConverged):
+                exhibits += _maps(lab, name, candidates[name], candidates.get(OPTIMAL))
+    return [*exhibits, *(picture for name in order for picture in candidates[name].pictures)]
+
+
+def _maps(lab: Lab[Scenario], name: str, candidate: Candidate, optimum: Candidate | None) -> list[DecisionMap]:
+    model = candidate.model
+    if model is None or not can_be_mapped(model) or (solution := lab.solution_of(candidate)) is None:
+        return []
+    optimal: Rule | None = None
+    notes = []
+    if optimum is not None and type(optimum.model) is type(model):
+        optimal = optimum.rule
+        if candidate.design != optimum.design:
+            optimal = lab.solve(model).rule
+            notes = [f"The line is the optimum's for the design that {name} uses."]
+    return [replace(m, notes=[*m.notes, *notes]) for m in decision_maps(name, model, solution, optimal)]
