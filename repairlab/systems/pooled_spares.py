@@ -1,0 +1,214 @@
+"""Fleets of machines that use one kind of part, repaired by one server.
+
+Fleet i has N machines, which fail at rate λ each while they run. A failed part joins the repair queue,
+served at rate μ, and its machine is down until a part on hand is fitted. Cost per unit time is
+h·(parts on hand) + Σ b·(machines down). Parts in repair cost nothing, and the server never idles.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from repairlab.mdp.model import Array, EventModel, ListedModel, Outcomes, Rule, Step, Tallies, Variable
+from repairlab.mdp.rules import decide
+
+_HEAVIEST_LOAD = 0.9  # the baseline's formula needs a load below 1
+
+
+@dataclass(eq=False)
+class PooledSpares(ListedModel):
+    """The state is the parts on hand, then the machines down per fleet.
+
+    Action i fits a part to a machine of fleet i, which takes no time. The last action waits.
+    """
+
+    names: tuple[str, ...]
+    machines: Array
+    failure_rate: Array
+    downtime_cost: Array
+    repair_rate: float
+    holding_cost: float
+    spares: int
+
+    def __post_init__(self) -> None:
+        self.wait = len(self.names)
+        self.parts = self.spares + int(self.machines.sum())
+        self.demand = self.machines * self.failure_rate
+        self.load = float(self.demand.sum() / self.repair_rate)
+        down = [Variable(f"{name} down", 0, int(most)) for name, most in zip(self.names, self.machines, strict=True)]
+        self.variables = [Variable("on hand", 0, self.parts), *down]
+        self.actions = [*(f"fit {name}" for name in self.names), "wait"]
+
+    def with_spares(self, spares: int) -> "PooledSpares":
+        return replace(self, spares=int(spares))
+
+    def initial_state(self) -> Array:
+        return np.array([self.spares] + [0] * len(self.names))
+
+    def state_count(self) -> int:
+        """With d machines down in all, from 0 to spares + d parts are on hand."""
+        return math.prod(int(most) + 1 for most in self.machines) * (self.spares + self.parts + 2) // 2
+
+    def in_repair(self, states: Array) -> Array:
+        return self.spares + states[:, 1:].sum(axis=1) - states[:, 0]
+
+    def allowed(self, states: Array) -> Array:
+        mask = np.ones((len(states), len(self.actions)), dtype=bool)
+        mask[:, :-1] = (states[:, 1:] > 0) & (states[:, :1] > 0)
+        return mask
+
+    def fit(self, states: Array, actions: Array) -> Array:
+        """The states after these actions, before any time passes."""
+        rows = np.flatnonzero(actions != self.wait)
+        fitted = states.copy()
+        fitted[rows, 0] -= 1
+        fitted[rows, 1 + actions[rows]] -= 1
+        return fitted
+
+    def cost_of(self, on_hand: Array | float, down: Array) -> Array:
+        return self.holding_cost * on_hand + down @ self.downtime_cost
+
+    def gauges_of(self, on_hand: Array, down: Array, busy: Array) -> Tallies:
+        """The metrics. They and the cost are linear, so time averages may stand in for the counts."""
+        return {
+            "holding_cost": self.holding_cost * on_hand,
+            "downtime_cost": down @ self.downtime_cost,
+            "availability": 1 - down / self.machines,
+            "on_hand": on_hand,
+            "utilisation": busy,
+        }
+
+    def sample(self, states: Array, actions: Array, rng: np.random.Generator) -> Step:
+        waited, waits = self._events.sample(states, actions, rng), actions == self.wait
+        return Step(np.where(waits[:, None], waited.states, self.fit(states, actions)), *_only(waits, waited))
+
+    def outcomes(self, states: Array, actions: Array) -> Outcomes:
+        waited, waits = self._events.outcomes(states, actions), actions == self.wait
+        waited.probabilities[~waits] = np.arange(waited.probabilities.shape[1]) == 0
+        waited.states[~waits, 0] = self.fit(states[~waits], actions[~waits])
+        return Outcomes(waited.probabilities, waited.states, *_only(waits, waited))
+
+    def describe(self, state: Array) -> str:
+        down = "; ".join(f"{name}: {count} down" for name, count in zip(self.names, state[1:], strict=True))
+        return f"{state[0]} on hand, {self.in_repair(state[None])[0]} in repair; {down}"
+
+    def ration(self, states: Array, order: Array, levels: Array) -> Array:
+        """Fit to the first fleet in `order` with a machine down and more than its level on hand; or wait."""
+        served = (states[:, 1:] > 0) & (states[:, :1] > levels)
+        return np.where(served.any(axis=1), order[served[:, order].argmax(axis=1)], self.wait)
+
+    @cached_property
+    def likely_order(self) -> Array:
+        """By b; in an overloaded shop by b/λ, the downtime that one repair buys off."""
+        return np.argsort(-self.downtime_cost / (self.failure_rate if self.load > 1 else 1), kind="stable")
+
+    def baseline(self, states: Array) -> Array:
+        return self.ration(states, self.likely_order, self._newsvendor_levels)
+
+    def features(self, states: Array) -> Array:
+        on_hand, down, scale = states[:, :1], states[:, 1:], max(self.spares, 3)
+        stock = [on_hand / scale, 1 / (1 + on_hand), np.exp(-4 * on_hand / scale)]
+        workload = self.in_repair(states)[:, None] / scale - 1
+        return np.hstack([*stock, down / np.maximum(np.sqrt(self.machines), 3), down / (1 + down), workload])
+
+    @cached_property
+    def _events(self) -> "_Events":
+        return _Events(self)
+
+    @cached_property
+    def _newsvendor_levels(self) -> Array:
+        """Hold back k more parts for the higher fleets, of load ρ, where ρᵏ is the fall in h + b to the next."""
+        order = self.likely_order
+        loads = np.minimum(self.demand[order].cumsum()[:-1] / self.repair_rate, _HEAVIEST_LOAD)
+        stakes = np.log(np.maximum(self.holding_cost + self.downtime_cost[order], 1e-300))
+        levels = np.zeros(len(order))
+        levels[order[1:]] = np.maximum(np.diff(stakes) / np.log(loads), 0).cumsum().round()
+        return np.minimum(levels, self.spares + self.machines.sum() // 2)
+
+
+def _only(rows: Array, step: Step | Outcomes) -> tuple[Array, Array, Tallies]:
+    """What accrues over the step in these rows, and nothing in the others."""
+    return step.cost * rows, step.time * rows, {name: (amounts.T * rows).T for name, amounts in step.tallies.items()}
+
+
+class _Events(EventModel):
+    """What happens while nothing is fitted. Event i is a failure in fleet i, and the last a finished repair."""
+
+    actions = ("go on",)
+
+    def __init__(self, pool: PooledSpares) -> None:
+        self.pool, self.variables = pool, pool.variables
+        self.peak_rates = np.append(pool.demand, pool.repair_rate)
+
+    def initial_state(self) -> Array:
+        return self.pool.initial_state()
+
+    def rates(self, states: Array, actions: Array) -> Array:
+        pool = self.pool
+        failures = pool.failure_rate * (pool.machines - states[:, 1:])
+        return np.column_stack([failures, pool.repair_rate * (pool.in_repair(states) > 0)])
+
+    def happen(self, states: Array, actions: Array, events: Array) -> None:
+        states[np.arange(len(states)), (events + 1) % len(self.variables)] += 1
+
+    def cost_rate(self, states: Array, actions: Array) -> Array:
+        return self.pool.cost_of(states[:, 0], states[:, 1:])
+
+    def gauges(self, states: Array, actions: Array) -> Tallies:
+        return self.pool.gauges_of(states[:, 0], states[:, 1:], self.pool.in_repair(states) > 0)
+
+
+class Steered(_Events):
+    """The pool with a rule's fits folded into each event.
+
+    A fit then draws no random number, so rules that fit at different moments still meet the same failures.
+    """
+
+    def __init__(self, pool: PooledSpares, rule: Rule) -> None:
+        super().__init__(pool)
+        self._rule = rule
+
+    def happen(self, states: Array, actions: Array, events: Array) -> None:
+        super().happen(states, actions, events)
+        rows = np.arange(len(states))
+        while len(rows):
+            chosen = decide(self.pool, self._rule, states[rows])
+            states[rows] = self.pool.fit(states[rows], chosen)
+            rows = rows[chosen != self.pool.wait]
+
+
+class DedicatedShops(EventModel):
+    """Another system: each fleet has its own reserve and its own server, with a share of μ in proportion to Nλ.
+
+    The state is the parts broken per fleet.
+    """
+
+    actions = ("repair every fleet at once",)
+
+    def __init__(self, pool: PooledSpares, reserved: Array) -> None:
+        self.pool, self.reserved = pool, reserved
+        self.variables = [Variable(n, 0, int(m)) for n, m in zip(pool.names, pool.machines + reserved, strict=True)]
+        self.repair_rate = pool.demand / pool.load
+        self.peak_rates = np.append(pool.demand, self.repair_rate)
+
+    def state_count(self) -> int:
+        return math.prod(int(variable.high) + 1 for variable in self.variables)
+
+    def rates(self, states: Array, actions: Array) -> Array:
+        running = self.pool.machines - self._stock(states)[1]
+        return np.hstack([self.pool.failure_rate * running, self.repair_rate * (states > 0)])
+
+    def happen(self, states: Array, actions: Array, events: Array) -> None:
+        fleets = len(self.variables)
+        states[np.arange(len(states)), events % fleets] += np.where(events < fleets, 1, -1)
+
+    def cost_rate(self, states: Array, actions: Array) -> Array:
+        return self.pool.cost_of(*self._stock(states))
+
+    def gauges(self, states: Array, actions: Array) -> Tallies:
+        return self.pool.gauges_of(*self._stock(states), (states > 0) @ self.repair_rate / self.pool.repair_rate)
+
+    def _stock(self, states: Array) -> tuple[Array, Array]:
+        return np.maximum(self.reserved - states, 0).sum(axis=1), np.maximum(states - self.reserved, 0)
