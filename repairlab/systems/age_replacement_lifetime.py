@@ -1,0 +1,151 @@
+"""How long a part lasts, and how to integrate over its age.
+
+Only the distribution function is ever used, never the density, so a shape below 1 (whose density is
+infinite at 0) needs no special care beyond panels that shrink towards 0.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from repairlab.mdp.model import Array
+
+YOUNGEST = 0.01  # of the mean life: no search goes below this age
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(10)
+_NEGLIGIBLE = 1e-15  # chance of outliving `oldest`
+
+
+class Distribution(Protocol):
+    """The part of a frozen `scipy.stats` distribution that we use. Our own families call far faster."""
+
+    def mean(self) -> float: ...
+    def cdf(self, age: Array, /) -> Array: ...
+    def sf(self, age: Array, /) -> Array: ...
+    def isf(self, survival: Array, /) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Gamma:
+    shape: float
+    scale: float
+
+    def mean(self) -> float:
+        return self.shape * self.scale
+
+    def cdf(self, age: Array) -> Array:
+        return special.gammainc(self.shape, age / self.scale)
+
+    def sf(self, age: Array) -> Array:
+        return special.gammaincc(self.shape, age / self.scale)
+
+    def isf(self, survival: Array) -> Array:
+        return special.gammainccinv(self.shape, survival) * self.scale
+
+
+@dataclass(frozen=True)
+class Weibull:
+    shape: float
+    scale: float
+
+    def mean(self) -> float:
+        return self.scale * math.gamma(1 + 1 / self.shape)
+
+    def cdf(self, age: Array) -> Array:
+        return -np.expm1(-self._hazard(age))
+
+    def sf(self, age: Array) -> Array:
+        return np.exp(-self._hazard(age))
+
+    def isf(self, survival: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return self.scale * np.abs(np.log(survival)) ** (1 / self.shape)
+
+    def _hazard(self, age: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.power(age / self.scale, self.shape)
+
+
+@dataclass(frozen=True)
+class Lognormal:
+    sigma: float
+    scale: float  # the median
+
+    def mean(self) -> float:
+        return self.scale * math.exp(self.sigma**2 / 2)
+
+    def cdf(self, age: Array) -> Array:
+        return special.ndtr(self._score(age))
+
+    def sf(self, age: Array) -> Array:
+        return special.ndtr(-self._score(age))
+
+    def isf(self, survival: Array) -> Array:
+        return self.scale * np.exp(-self.sigma * special.ndtri(survival))
+
+    def _score(self, age: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(age / self.scale) / self.sigma
+
+
+class Lifetime:
+    """A distribution on the positive reals with a finite mean."""
+
+    def __init__(self, distribution: Distribution) -> None:
+        self.mean = float(distribution.mean())
+        self.failed_by, self.survival, self.age_at = distribution.cdf, distribution.sf, distribution.isf
+
+    @cached_property
+    def oldest(self) -> float:
+        """An age that no part outlives, as far as floating point can tell."""
+        ages = self.age_at(np.geomspace(_NEGLIGIBLE, 1e-6, 10))
+        return float(ages[np.isfinite(ages)].max())
+
+    @cached_property
+    def knots(self) -> Array:
+        """Ages from 0 to `oldest`, between which Gauss's rule integrates the survival function."""
+        graded = self.mean * 3.0 ** np.arange(-25, math.log(self.oldest / self.mean, 3))
+        quantiles = self.age_at(special.ndtr(np.arange(-7.0, 8.0)))
+        knots = np.unique([0.0, *graded, *quantiles[quantiles < self.oldest], self.oldest])
+        while len(knots) < 2_000:  # halve the panels that hold a kink
+            starts, ends = knots[:-1], knots[1:]
+            middles = (starts + ends) / 2
+            error = self._area(starts, middles) + self._area(middles, ends) - self._area(starts, ends)
+            finer = np.union1d(knots, middles[np.abs(error) > 1e-12 * self.mean])
+            if len(finer) == len(knots):
+                break
+            knots = finer
+        return knots
+
+    def mean_service(self, ages: Array) -> Array:
+        """E[min(X, age)]: how long a part stays in, if it is taken out at that age."""
+        capped = np.minimum(ages, self.oldest)
+        panels = np.searchsorted(self.knots, capped, side="right") - 1
+        within = self._area_to_knots[panels] + self._area(self.knots[panels], capped)
+        return np.where(np.isinf(ages), self.mean, within)
+
+    def grid(self, count: int) -> Array:
+        """About `count` ages from `YOUNGEST` on, dense where parts serve and fail, and thin in the tail."""
+        last = max(float(self.age_at(np.array(1e-6))), self.mean)
+        quantiles = self.age_at(special.ndtr(np.linspace(-4.7, 4.7, 200)))
+        fine = np.union1d(np.geomspace(YOUNGEST * self.mean, last, 400), quantiles[quantiles > YOUNGEST * self.mean])
+        survival = self.survival(fine).clip(min=1e-6)
+        progress = 3 * self.mean_service(fine) / self.mean - survival + np.log(survival) / math.log(1e-6)
+        return np.unique(np.interp(np.linspace(progress[0], progress[-1], count), progress, fine))
+
+    @cached_property
+    def _area_to_knots(self) -> Array:
+        return np.append(0.0, self._area(self.knots[:-1], self.knots[1:]).cumsum())
+
+    def _area(self, starts: Array, ends: Array) -> Array:
+        nodes, weights = gauss_rule(starts, ends)
+        return (weights * self.survival(nodes)).sum(axis=-1)
+
+
+def gauss_rule(starts: Array, ends: Array) -> tuple[Array, Array]:
+    """Nodes and weights, with a row per panel."""
+    halves = (ends - starts)[..., None] / 2
+    return starts[..., None] + halves * (_GAUSS_NODES + 1), halves * _GAUSS_WEIGHTS
