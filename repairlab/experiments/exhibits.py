@@ -78,6 +78,10 @@ class DecisionMap:
     optimal_choices: Sequence[Sequence[int]] | None = None  # drawn as a switching curve
     notes: Sequence[str] = ()
 
+    def taken(self) -> dict[int, str]:
+        """The actions that appear on the map, by index."""
+        return {index: self.actions[index] for index in sorted({c for row in self.choices for c in row if c >= 0})}
+
 
 @dataclass(frozen=True)
 class Diagram:

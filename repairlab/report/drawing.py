@@ -100,7 +100,7 @@ def _named_rows(axes: Axes, names: Sequence[str], x_label: str) -> float:
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
-    _number_axis(axes.xaxis, x_label, ticks=4)
+    _number_axis(axes.xaxis, x_label, ticks=5)
     return 0.7 + 0.34 * len(names)
 
 
@@ -116,7 +116,7 @@ def _decision_map(decisions: DecisionMap, axes: Axes) -> Drawn:
         axes.text(x, y, letter(choices[y, x]), ha="center", va="center_baseline", size=7, color=ink, in_layout=False)
     key: list[tuple[str, Any]] = [
         (f"{letter(index)}: " * lettered + action, Patch(color=colour(index)))
-        for index, action in enumerate(decisions.actions)
+        for index, action in decisions.taken().items()
     ]
     if decisions.optimal_choices is not None and (curve := _borders(np.array(decisions.optimal_choices))):
         axes.add_collection(LineCollection(curve, colors="black", linewidths=2, capstyle="projecting"))
@@ -160,10 +160,11 @@ def _diagram(diagram: Diagram, axes: Axes) -> Drawn:
     looks: list[dict[str, Any]] = [{"color": colour(i), "linestyle": dashes(i)} for i in range(len(kinds))]
     for start, end, kind in diagram.links:
         # A straight link would hide behind the boxes between its ends, or under the link that comes back.
-        bend = {0: 0.5, 1: 0.06}.get(abs(places[start][0] - places[end][0]), 0.2)
+        bend = {0: 0.5, 1: 0.06}.get(abs(places[start][0] - places[end][0]), 0.12)
         arrow = FancyArrowPatch(places[start], places[end], arrowstyle="-|>", mutation_scale=10, zorder=3)
         arrow.set(patchA=boxes[start].get_bbox_patch(), patchB=boxes[end].get_bbox_patch(), **looks[kinds.index(kind)])
         arrow.set_connectionstyle("arc3", rad=bend)
+        arrow.set_clip_on(False)
         axes.add_patch(arrow)
     axes.set(xlim=(-0.5, len(layers) - 0.5), ylim=(0, 1))
     axes.set_axis_off()

@@ -1,59 +1,89 @@
 """Exhibits as text. Nothing is read as markup, so users' names stay as they wrote them."""
 
-import re
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator, Sequence
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from repairlab.experiments.exhibits import Bars, Chart, DecisionMap, Diagram, Exhibit, Ranking, Sheet
-from repairlab.report.tables import cell_text
+from repairlab.report.tables import letter, sheet_text
 
-_SYMBOLS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 _CHART_ROWS = 25
-_NUMERIC = re.compile(r"[-+]?[\d,]*\.?\d*(e[-+]\d+)?%?")
+_GUTTER = 2
+_WRAPPED_WIDTH = 24  # text is never squeezed narrower than this
+_PIPE_WIDTH = 200  # a file or pipe has no edge to wrap at
 
 
 def show(exhibits: Iterable[Exhibit], console: Console | None = None) -> None:
-    console = console or Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 200  # a file or pipe has no edge to wrap at
+    if console is None:
+        console = Console(markup=False, highlight=False, emoji=False)
+        if not console.is_terminal and "COLUMNS" not in os.environ:
+            console.width = _PIPE_WIDTH
     for position, exhibit in enumerate(exhibits):
         console.print(Text("\n" * (position > 0) + exhibit.title, style="bold"))
-        console.print(_body(exhibit))
+        if isinstance(exhibit, DecisionMap):
+            console.print(_map(exhibit, console.width))
+        else:
+            for part, table in enumerate(_tables(_as_sheet(exhibit), console.width)):
+                if part:
+                    console.line()
+                console.print(table)
         for note in exhibit.notes:
             console.print(Text(note))
 
 
-def _body(exhibit: Exhibit) -> Table | Text:
+def _as_sheet(exhibit: Sheet | Chart | Ranking | Bars | Diagram) -> Sheet:
     match exhibit:
         case Sheet():
-            return _table(exhibit)
+            return exhibit
         case Chart():
-            return _table(_chart_sheet(exhibit))
+            return _chart_sheet(exhibit)
         case Ranking():
-            return _table(Sheet("", ["", exhibit.x_label], list(zip(exhibit.names, exhibit.labels, strict=True))))
+            return Sheet("", ["", exhibit.x_label], list(zip(exhibit.names, exhibit.labels, strict=True)))
         case Bars():
-            return _table(
-                Sheet("", ["", *exhibit.parts], list(zip(exhibit.names, *exhibit.parts.values(), strict=True)))
-            )
-        case DecisionMap():
-            return _map(exhibit)
+            return Sheet("", ["", *exhibit.parts], list(zip(exhibit.names, *exhibit.parts.values(), strict=True)))
         case Diagram():
-            return _table(Sheet("", ["from", "to", "link"], exhibit.links))
+            return Sheet("", ["from", "to", "link"], exhibit.links)
 
 
-def _table(sheet: Sheet) -> Table:
-    rows = [[cell_text(cell, sheet.digits) for cell in row] for row in sheet.rows]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for index, column in enumerate(sheet.columns):
-        numeric = all(_NUMERIC.fullmatch(row[index]) for row in rows)
-        table.add_column(Text(column), justify="right" if numeric else "left", no_wrap=numeric, overflow="fold")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    return table
+def _tables(sheet: Sheet, room: int) -> Iterator[Table]:
+    """One table, or several if it is too wide. Each repeats the first column, and no number is cut."""
+    rows, numeric = sheet_text(sheet)
+    cells = [max((cell_len(row[index]) for row in rows), default=0) for index in range(len(numeric))]
+    wanted = [max(width, cell_len(heading)) for width, heading in zip(cells, sheet.columns, strict=True)]
+    least = [
+        max([min(width, _WRAPPED_WIDTH), *(min(cell_len(word), _WRAPPED_WIDTH) for word in heading.split())])
+        for width, heading in zip(cells, sheet.columns, strict=True)
+    ]
+    for columns in _groups(least, room):
+        widths = {index: least[index] for index in columns}
+        for goal in (cells, wanted):  # spare room goes to wrapped cells before wrapped headings
+            for index in sorted(columns, key=lambda index: goal[index] - widths[index]):
+                widths[index] += max(0, min(goal[index] - widths[index], room - _span(list(widths.values()))))
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, _GUTTER - 1, 0, 0))
+        for index, width in widths.items():
+            heading = Text(sheet.columns[index])
+            table.add_column(heading, max_width=width, justify="right" if numeric[index] else "left", overflow="fold")
+        for row in rows:
+            table.add_row(*(Text(row[index]) for index in columns))
+        yield table
+
+
+def _groups(widths: Sequence[int], room: int) -> list[list[int]]:
+    groups = [[0]]
+    for index in range(1, len(widths)):
+        if len(groups[-1]) > 1 and _span([widths[i] for i in (*groups[-1], index)]) > room:
+            groups.append([0])
+        groups[-1].append(index)
+    return groups
+
+
+def _span(widths: Sequence[int]) -> int:
+    return sum(widths) + _GUTTER * (len(widths) - 1)
 
 
 def _chart_sheet(chart: Chart) -> Sheet:
@@ -66,12 +96,13 @@ def _chart_sheet(chart: Chart) -> Sheet:
     return Sheet("", [f"{chart.x_label} \\ {chart.y_label}", *(series.name for series in chart.series)], rows)
 
 
-def _map(decisions: DecisionMap) -> Text:
-    symbols = [_SYMBOLS[i % len(_SYMBOLS)] for i in range(len(decisions.actions))] + ["."]
+def _map(decisions: DecisionMap, room: int) -> Text:
+    width = len(decisions.choices[0])
+    space = " " * (4 + 2 * width <= room)
     lines = [f"↑ {decisions.y_label}"]
     for y, row in reversed(list(enumerate(decisions.choices))):
-        lines.append(f"{y:>3} " + " ".join(symbols[choice] for choice in row))
-    ticks = "".join(f"{x:<10}" for x in range(0, len(decisions.choices[0]), 5))
+        lines.append(f"{y:>3} " + space.join("." if choice < 0 else letter(choice) for choice in row))
+    ticks = "".join(str(x).ljust(5 * len(space) + 5) for x in range(0, width, 5))
     lines.append(f"    {ticks.rstrip()} → {decisions.x_label}")
-    lines.append("   ".join(f"{symbol}: {a}" for symbol, a in zip(symbols, decisions.actions, strict=False)))
-    return Text("\n".join(lines), no_wrap=True)
+    lines.append("   ".join(f"{letter(index)}: {action}" for index, action in decisions.taken().items()))
+    return Text("\n".join(lines))
