@@ -117,6 +117,15 @@ class AgeReplacement(Model):
         }
         return sum(costs.values(), np.zeros(len(time))), costs | gauges
 
+    def accrued_alone(
+        self, time_at_level: Array, failures: Array, replacements: Array
+    ) -> tuple[Array, dict[str, Array]]:
+        """The same for one asset, from the time spent with each number of good parts."""
+        good = time_at_level @ np.arange(self.parts[0] + 1)
+        busy = time_at_level @ self.return_rates() / self.repair_rate
+        time, down = time_at_level.sum(axis=1), time_at_level[:, :1]
+        return self.accrued(time, failures[:, None], replacements[:, None], down, good[:, None], busy)
+
     def return_rates(self) -> Array:
         """With one asset: how fast parts come back from the shop, by the number of good ones."""
         return self.repair_rate * np.minimum(np.arange(self.parts[0], -1, -1), self.servers)

@@ -107,7 +107,7 @@ class Lifetime:
     @cached_property
     def knots(self) -> Array:
         """Ages from 0 to `oldest`, between which Gauss's rule integrates the survival function."""
-        graded = self.mean * 3.0 ** np.arange(-25, math.log(self.oldest / self.mean, 3))
+        graded = self.mean * 3.0 ** np.arange(-4, math.log(self.oldest / self.mean, 3))
         quantiles = self.age_at(special.ndtr(np.arange(-7.0, 8.0)))
         knots = np.unique([0.0, *graded, *quantiles[quantiles < self.oldest], self.oldest])
         while len(knots) < 2_000:  # halve the panels that hold a kink

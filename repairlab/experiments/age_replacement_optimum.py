@@ -1,0 +1,90 @@
+"""The best way to replace one asset's part, given its age and the stock.
+
+The problem is solved on a grid of ages. Its decisions are then read as a plan in continuous time, which
+also acts between grid ages, the moment that a spare returns. The cost reported is that plan's own, so it
+can be attained. The true optimum may be a little lower. `grid_error` estimates by how much, generously:
+it is the largest change in cost from acting only at the grid ages, or from moving all thresholds one step.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from repairlab import progress
+from repairlab.analytic.age_replacement import Plan, evaluate_plan
+from repairlab.errors import TooLarge
+from repairlab.experiments.age_replacement_search import Open
+from repairlab.experiments.search import Point, descend
+from repairlab.mdp.estimate import Estimate
+from repairlab.mdp.model import Model
+from repairlab.mdp.solver import Solution
+from repairlab.systems.age_replacement import AgeReplacement
+from repairlab.systems.age_replacement_grid import AgeGrid
+
+MOST_PARTS = 150
+_FINE, _COARSE = 400, 50  # ages: for the answer, and for comparing designs
+_TABLE_ENTRIES = 2 * 10**6  # ages × parts², past which the fine grid thins
+_TIE = 1e-7  # a planned replacement must save more than this share
+
+Solver = Callable[[Model], Solution]
+
+
+class Optimum(NamedTuple):
+    plan: Plan
+    estimate: Estimate
+
+
+def optimum(system: AgeReplacement, solve: Solver) -> Optimum:
+    require_small(system)
+    plan, on_grid = _solve(system, solve, min(_FINE, _TABLE_ENTRIES // system.assets[0].parts ** 2))
+    exact = evaluate_plan(system, plan.merged())
+    never = Plan(plan.ages, np.zeros_like(plan.replaces))
+    if (unplanned := evaluate_plan(system, never.merged())).cost <= exact.cost * (1 + _TIE):
+        plan, exact = never, unplanned
+    steps = np.arange(1, len(plan.ages))
+    moved = [plan.replaces[np.append(0, (steps + shift).clip(1, steps[-1]))] for shift in (-1, 1)]
+    others = [on_grid.low, on_grid.high, *(evaluate_plan(system, Plan(plan.ages, r).merged()).cost for r in moved)]
+    error = max(*(abs(cost / exact.cost - 1) for cost in others), _TIE) if exact.cost else 0.0
+    return Optimum(plan.merged(), Estimate("approximate", exact.cost, metrics=exact.metrics | {"grid_error": error}))
+
+
+def best_design(start: AgeReplacement, free: Open, solve: Solver) -> AgeReplacement:
+    """A local search over the open parts and servers."""
+    require_small(start)
+    with progress.task("Choosing the design") as task:
+
+        @cache
+        def cost(point: Point) -> float:
+            servers, parts = point
+            if min(point) < 1 or parts > MOST_PARTS or (free.servers and servers > parts):
+                return math.inf
+            task.advance(note=f"{parts} parts, {servers} servers")
+            return rough_cost(start.with_design(servers, [parts]), solve)
+
+        axes = [axis for axis, flag in enumerate([free.servers, *free.parts]) if flag]
+        servers, parts = descend(cost, (start.servers, start.assets[0].parts), axes)
+    return start.with_design(servers, [parts])
+
+
+def rough_cost(system: AgeReplacement, solve: Solver) -> float:
+    """The cost of the plan from a coarse grid. A threshold's error counts only in its square."""
+    return evaluate_plan(system, _solve(system, solve, _COARSE)[0].merged()).cost
+
+
+def require_small(system: AgeReplacement) -> None:
+    if system.assets[0].parts > MOST_PARTS:
+        raise TooLarge(f"the age grid takes at most {MOST_PARTS} parts, not {system.assets[0].parts}")
+
+
+def _solve(system: AgeReplacement, solve: Solver, count: int) -> tuple[Plan, Solution]:
+    # Starting from "never" settles ties for keeping the part.
+    grid = AgeGrid(replace(system, assets=(replace(system.assets[0], replace_at=math.inf),)), count)
+    solution = solve(grid)
+    replaces = np.zeros((len(grid.ages), system.assets[0].parts + 1), dtype=bool)
+    replaces[solution.states[:, 1], solution.states[:, 0]] = solution.actions
+    replaces[-1] = replaces[-2]  # the last age is the last chance, which is the grid's doing
+    return Plan(grid.ages, replaces), solution

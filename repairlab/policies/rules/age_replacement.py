@@ -1,0 +1,27 @@
+"""Rules for age replacement. Each comes with the model whose steps end at the ages where it acts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from repairlab.analytic.age_replacement import Plan
+from repairlab.mdp.model import Array, Rule
+from repairlab.systems.age_replacement import AgeReplacement, first_due
+
+
+def age_threshold(system: AgeReplacement) -> tuple[AgeReplacement, Rule]:
+    """Replace each part at its asset's fixed age, even with no spare on hand."""
+    thresholds = np.array([asset.replace_at for asset in system.assets])
+    return replace(system, reviews=list(thresholds[:, None])), lambda states: first_due(
+        system.split(states)[1] >= thresholds
+    )
+
+
+def planned(system: AgeReplacement, plan: Plan) -> tuple[AgeReplacement, Rule]:
+    """Replace one asset's part when `plan` says so for its age and stock."""
+
+    def rule(states: Array) -> Array:
+        stage = np.searchsorted(plan.ages, states[:, 1], side="right") - 1
+        return plan.replaces[stage, states[:, 0].astype(int)].astype(np.int64)
+
+    return replace(system, reviews=[plan.ages]), rule
