@@ -8,13 +8,36 @@ h·(parts on hand) + Σ b·(machines down). Parts in repair cost nothing, and th
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from repairlab.mdp.model import Array, EventModel, ListedModel, Outcomes, Rule, Step, Tallies, Variable
+from repairlab.mdp.model import Array, EventModel, ListedModel, Outcomes, Rule, Tallies, Variable
 from repairlab.mdp.rules import decide
 
 _HEAVIEST_LOAD = 0.9  # the baseline's formula needs a load below 1
+
+Discipline = Literal["first-come", "priority", "rationing"]
+
+
+class Plan(NamedTuple):
+    """A rule with its design. `reserved` is per fleet, and `order` lists the fleets from the highest down."""
+
+    discipline: Discipline
+    shared: int
+    reserved: tuple[int, ...]
+    order: tuple[int, ...]
+
+    @property
+    def spares(self) -> int:
+        return self.shared + sum(self.reserved)
+
+    @property
+    def held_back(self) -> Array:
+        """For each fleet, the reserves of the fleets above it."""
+        order, levels = list(self.order), np.zeros(len(self.order), dtype=np.int64)
+        levels[order[1:]] = np.array(self.reserved)[order[:-1]].cumsum()
+        return levels
 
 
 @dataclass(eq=False)
@@ -43,6 +66,12 @@ class PooledSpares(ListedModel):
 
     def with_spares(self, spares: int) -> "PooledSpares":
         return replace(self, spares=int(spares))
+
+    def alone(self, fleet: int) -> "PooledSpares":
+        """One fleet with no spares, and a share of the repair rate in proportion to Nλ."""
+        one = slice(fleet, fleet + 1)
+        fields = self.names[one], self.machines[one], self.failure_rate[one], self.downtime_cost[one]
+        return PooledSpares(*fields, float(self.demand[fleet] / self.load), self.holding_cost, 0)
 
     def initial_state(self) -> Array:
         return np.array([self.spares] + [0] * len(self.names))
@@ -80,15 +109,12 @@ class PooledSpares(ListedModel):
             "utilisation": busy,
         }
 
-    def sample(self, states: Array, actions: Array, rng: np.random.Generator) -> Step:
-        waited, waits = self._events.sample(states, actions, rng), actions == self.wait
-        return Step(np.where(waits[:, None], waited.states, self.fit(states, actions)), *_only(waits, waited))
-
     def outcomes(self, states: Array, actions: Array) -> Outcomes:
         waited, waits = self._events.outcomes(states, actions), actions == self.wait
         waited.probabilities[~waits] = np.arange(waited.probabilities.shape[1]) == 0
         waited.states[~waits, 0] = self.fit(states[~waits], actions[~waits])
-        return Outcomes(waited.probabilities, waited.states, *_only(waits, waited))
+        tallies = {name: (amounts.T * waits).T for name, amounts in waited.tallies.items()}
+        return waited._replace(cost=waited.cost * waits, time=waited.time * waits, tallies=tallies)
 
     def describe(self, state: Array) -> str:
         down = "; ".join(f"{name}: {count} down" for name, count in zip(self.names, state[1:], strict=True))
@@ -126,11 +152,6 @@ class PooledSpares(ListedModel):
         levels = np.zeros(len(order))
         levels[order[1:]] = np.maximum(np.diff(stakes) / np.log(loads), 0).cumsum().round()
         return np.minimum(levels, self.spares + self.machines.sum() // 2)
-
-
-def _only(rows: Array, step: Step | Outcomes) -> tuple[Array, Array, Tallies]:
-    """What accrues over the step in these rows, and nothing in the others."""
-    return step.cost * rows, step.time * rows, {name: (amounts.T * rows).T for name, amounts in step.tallies.items()}
 
 
 class _Events(EventModel):

@@ -1,0 +1,77 @@
+"""Choosing the total spares T for the optimal policy, with a proof from one solve.
+
+Relative values V that satisfy the Bellman inequality of another total bound that total's cost from below.
+Call the parts on hand less the machines down a state's level; it is at most T.
+
+- A smaller total only lacks the repairs out of its top level. So it is no better if, from every level
+  that could be its top, a repair does not raise V.
+- For a larger total, give all states above level T the value of the full shelf. They cost at least
+  h·(T + 1), and a failure takes them at worst to the lowest V on level T.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+
+import numpy as np
+
+from repairlab import progress
+from repairlab.errors import TooLarge
+from repairlab.experiments.pooled_spares_levels import LEVELLED
+from repairlab.experiments.search import Point, descend
+from repairlab.mdp.solver import Solution
+from repairlab.systems.pooled_spares import PooledSpares
+
+SEARCH_STATES = 15_000_000
+
+Solver = Callable[[PooledSpares, Solution | None], Solution]
+
+
+def best_total(pool: PooledSpares, guess: int, solve: Solver, tolerance: float) -> tuple[int, Solution, bool]:
+    """The best total from `pool.spares` up, its solution, and whether it is proven."""
+    best, solution = guess, solve(pool.with_spares(guess), None)
+    costs, work = {guess: solution.cost}, 0
+
+    def cost(total: int) -> float:
+        nonlocal best, solution, work
+        if total not in costs and total >= pool.spares and work < SEARCH_STATES:
+            task.advance(note=f"trying {total}")
+            work += pool.with_spares(total).state_count() + 5_000
+            try:
+                solved = solve(pool.with_spares(total), solution)
+            except TooLarge:
+                return math.inf
+            costs[total] = solved.cost
+            if solved.cost < solution.cost * (1 - tolerance):
+                best, solution = total, solved
+        return costs.get(total, math.inf)
+
+    def unless_tied(point: Point) -> float:
+        found = cost(*point)
+        return found if point[0] == best else math.inf
+
+    with progress.task("Searching spares") as task:
+        proven = _is_best(pool.with_spares(best), solution, pool.spares, tolerance)
+        if not proven:
+            descend(unless_tied, (guess,))
+            proven = _is_best(pool.with_spares(best), solution, pool.spares, tolerance)
+        if pool.load >= 1:
+            limit = solution.cost * (1 + LEVELLED)
+            fewest = pool.spares
+            if cost(fewest) > limit:
+                fewest = bisect_left(range(best), True, lo=fewest, key=lambda total: cost(total) <= limit)
+            if fewest != best:
+                return fewest, solve(pool.with_spares(fewest), solution), False
+    return best, solution, proven
+
+
+def _is_best(pool: PooledSpares, solution: Solution, fewest: int, tolerance: float) -> bool:
+    states, values = solution.states, solution.values
+    level = pool.spares - pool.in_repair(states)
+    top = values[level == pool.spares]
+    larger = pool.holding_cost * (pool.spares + 1) - pool.demand.sum() * np.ptp(top)
+
+    by_stock = np.lexsort(states.T)  # so a state is followed by the one with a part more on hand
+    could_be_top = ((level >= fewest) & (level < pool.spares))[by_stock][:-1]
+    smaller = solution.low - pool.repair_rate * np.diff(values[by_stock]).max(initial=0, where=could_be_top)
+    return bool(min(larger, smaller) >= solution.cost * (1 - 2 * tolerance))
