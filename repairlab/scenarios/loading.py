@@ -1,18 +1,22 @@
 """From a name, a path or a dict to a scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from repairlab.catalogue import SYSTEMS, module_of
-from repairlab.errors import InputError
+from repairlab.errors import InputError, unknown
+from repairlab.scenarios.columns import Dimension, dimension_of, row_sections
 from repairlab.scenarios.examples import locate
-from repairlab.scenarios.reader.documents import read_document
-from repairlab.scenarios.reader.options import assuming
-from repairlab.scenarios.schema import Scenario
+from repairlab.scenarios.reader.documents import read_if_document
+from repairlab.scenarios.reader.options import assuming, named_table, names_table, standing
+from repairlab.scenarios.row_tables import RowTable
+from repairlab.scenarios.schema import Scenario, folded
+from repairlab.scenarios.time_units import common_unit, unit_note
 
 Source = Scenario | str | PathLike[str] | Mapping[str, Any]
+TABLE_SYSTEM, TABLE_ROWS = "repair-shop", "fleet"  # what a table stands for when it comes alone
 
 
 def load(
@@ -24,29 +28,91 @@ def load(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Scenario:
-    """Read a scenario from a built-in example's name, a file or a dict."""
+    """Read a scenario from a built-in example's name, a dict, a TOML or JSON file, or a table of fleets.
+
+    The keywords settle what a file leaves ambiguous: `decimal` is "point" or "comma", `date_order` is "dmy", "mdy"
+    or "ymd", and `time_unit` is the unit of whatever names none. The scenario's `notes` say how it was read.
+    """
     if isinstance(source, Scenario):
         return source
     with assuming(decimal=decimal, date_order=date_order, time_unit=time_unit, encoding=encoding, sheet=sheet):
-        data, notes = scenario_data(source)
-    return parse(data, "scenario" if isinstance(source, Mapping) else str(source)).with_notes(notes)
+        data, notes = scenario_data(source, complete=True)
+    return parse(data, _label(source)).with_notes(notes)
 
 
-def scenario_data(source: object, folder: Path = Path()) -> tuple[dict[str, Any], list[str]]:
-    """A scenario as plain data, not yet validated, and notes on how it was read. Paths start from `folder`."""
-    if isinstance(source, Mapping):
-        return dict(source), []
-    if not isinstance(source, str | PathLike):
+def scenario_data(source: object, folder: Path = Path(), complete: bool = False) -> tuple[dict[str, Any], list[str]]:
+    """A scenario as plain data, with its tables turned into rows, and notes on how it was read.
+
+    Paths start from `folder`. Unless `complete`, fields may be missing, for the caller to fill in before `parse`.
+    """
+    label = _label(source)
+    notes: list[str] = []
+    if isinstance(source, str | PathLike):
+        path = locate(Path(source), folder)
+        content = read_if_document(path)
+        if isinstance(content, bytes):
+            schema = _schema({"system": TABLE_SYSTEM}, label)
+            table = RowTable(path, standing(), TABLE_ROWS, row_sections(schema)[TABLE_ROWS], content)
+            return _with_rows({"system": TABLE_SYSTEM}, {TABLE_ROWS: table}, schema, complete)
+        (source, notes), folder = content, path.parent
+    if not isinstance(source, Mapping):
         raise InputError(f"a scenario is a name, a path or a dict, not {type(source).__name__}")
-    return read_document(locate(Path(source), folder)), []
+    data = folded(source)
+    schema = _schema(data, label)
+    tables = {
+        kind: RowTable(*named_table(data[kind], folder, f"{label}: {kind}"), kind, row)
+        for kind, row in row_sections(schema).items()
+        if names_table(data.get(kind))
+    }
+    data, table_notes = _with_rows(data, tables, schema, complete) if tables else (data, [])
+    return data, notes + table_notes
 
 
 def parse(data: Mapping[str, Any], source: str) -> Scenario:
     """Validate plain data by the schema of the system it names. `source` heads any message."""
+    fields = folded(data)
+    return _schema(fields, source).parse(fields | {"system": _system(fields)}, source)
+
+
+def _label(source: object) -> str:
+    return str(source) if isinstance(source, str | PathLike) else "scenario"
+
+
+def _system(data: Mapping[str, Any]) -> Any:
+    return data["system"].strip().lower() if isinstance(data["system"], str) else data["system"]
+
+
+def _schema(data: Mapping[str, Any], source: str) -> type[Scenario]:
     if "system" not in data:
-        raise InputError(f"{source}: system: is missing; add it, as one of: {', '.join(SYSTEMS)}")
+        if data.keys() & {"base", "scenario"}:
+            raise InputError(f"{source}: is a study, not a scenario; run it with `repairlab study {source} --out DIR`")
+        slips = [words for key in data if "did you mean" in (words := unknown("field", key, ["system"]))]
+        fault = (
+            slips[0].partition(" Choose")[0]
+            if slips
+            else f"system: is missing; add it, as one of: {', '.join(SYSTEMS)}"
+        )
+        raise InputError(f"{source}: {fault}")
     try:
-        schema: type[Scenario] = module_of(data["system"], "scenarios").SCHEMA
+        return module_of(_system(data), "scenarios").SCHEMA
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    return schema.parse(dict(data), source)
+
+
+def _with_rows(
+    data: dict[str, Any], tables: dict[str, RowTable], schema: type[Scenario], complete: bool
+) -> tuple[dict[str, Any], list[str]]:
+    read = list(tables.values())
+    own_fields = list(dict.fromkeys(_timed_fields({key: data[key] for key in data if key not in tables})))
+    unit = common_unit(read, own_fields, schema.scale_free)
+    rows = {kind: table.rows(unit, complete) for kind, table in tables.items()}
+    return data | rows, [*(note for table in read for note in table.table.report()), unit_note(read, own_fields, unit)]
+
+
+def _timed_fields(data: object) -> Iterator[str]:
+    """The fields, at any depth, whose values depend on the unit of time."""
+    if isinstance(data, Mapping):
+        yield from (key for key in data if dimension_of(str(key).lower()) is not Dimension.NONE)
+    if isinstance(data, Mapping | list):
+        for value in data.values() if isinstance(data, Mapping) else data:
+            yield from _timed_fields(value)

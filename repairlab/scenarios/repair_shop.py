@@ -43,6 +43,8 @@ class Fleet(Section):
 
 
 class RepairShopScenario(Scenario):
+    scale_free = True
+
     system: Literal["repair-shop"]
     fleet: Rows[Fleet]
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -68,10 +68,13 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_fields(cls, data: object) -> object:
-        for key in data if isinstance(data, Mapping) else ():
+        if not isinstance(data, Mapping):
+            return data
+        fields = folded(data)
+        for key in fields:
             if key not in cls.model_fields:
-                raise ValueError(unknown("field", key, cls.model_fields))
-        return data
+                raise ValueError(unknown("field", str(key)[:60], cls.model_fields))
+        return fields
 
     @classmethod
     def parse(cls, data: object, source: str = "scenario") -> Self:
@@ -80,7 +83,7 @@ class Section(BaseModel):
             return cls.model_validate(data)
         except ValidationError as errors:
             error = errors.errors()[0]
-            raise InputError(": ".join([source, *_place(data, error["loc"]), _complaint(error)])) from None
+            raise InputError(": ".join([source, *_place(data, error["loc"]), complaint(error)])) from None
 
     def to_dict(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True)
@@ -93,6 +96,9 @@ class _Notes:
 
 class Scenario(Section, ABC):
     """A system's parameters, of which the design may be left open."""
+
+    scale_free: ClassVar[bool] = False
+    """True if the cost depends on times only through their ratios, so that costs may be in a unit of their own."""
 
     system: str
     version: int = FORMAT_VERSION
@@ -129,6 +135,12 @@ class Scenario(Section, ABC):
         """The system, as rules, learners and environments see it."""
 
 
+def folded(data: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Fields under their names in lower case, unless that would make two of them one."""
+    fields = {key.strip().lower() if isinstance(key, str) else key: value for key, value in data.items()}
+    return fields if len(fields) == len(data) else dict(data)
+
+
 def require_distinct(kind: str, names: Iterable[str]) -> None:
     for name, count in Counter(names).items():
         if count > 1:
@@ -158,7 +170,8 @@ def _place(data: Any, location: tuple[int | str, ...]) -> list[str]:
     return words
 
 
-def _complaint(error: Mapping[str, Any]) -> str:
+def complaint(error: Mapping[str, Any]) -> str:
+    """What is wrong, from one of pydantic's errors."""
     if error["type"] == "value_error":
         return str(error["ctx"]["error"])
     if error["type"] == "missing":
