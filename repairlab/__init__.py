@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from repairlab import mdp
     from repairlab.envs.single import Features
     from repairlab.experiments.results import Comparison, Result
+    from repairlab.experiments.studies.study import study
     from repairlab.scenarios.loading import load
     from repairlab.wiring import compare, make_env, make_sb3_env
 
@@ -32,6 +33,7 @@ __all__ = [
     "make_env",
     "make_sb3_env",
     "mdp",
+    "study",
 ]
 
 _HOMES = {
@@ -42,6 +44,7 @@ _HOMES = {
     "load": "scenarios.loading",
     "make_env": "wiring",
     "make_sb3_env": "wiring",
+    "study": "experiments.studies.study",
 }
 
 

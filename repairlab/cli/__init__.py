@@ -8,6 +8,7 @@ from importlib import import_module
 import typer
 
 from repairlab import progress
+from repairlab.cli.common import with_reading_flags
 from repairlab.errors import NotConverged, RepairLabError
 
 app = typer.Typer(
@@ -19,7 +20,7 @@ app = typer.Typer(
 )
 for module in pkgutil.iter_modules(__path__):  # a module holds the command of its own name
     if command := getattr(import_module(f"{__name__}.{module.name}"), module.name, None):
-        app.command()(command)
+        app.command()(command if module.name in ("examples", "reproduce") else with_reading_flags(command))
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,22 +1,36 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from repairlab.catalogue import SYSTEMS
+from repairlab.cli._running import ClusterOption, ReportOption, WorkersOption
 from repairlab.cli.common import JsonOption, print_json
+from repairlab.files import check_writable
 
 
 def reproduce(
     name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of: {', '.join(SYSTEMS)}.")],
+    out: Annotated[Path | None, typer.Option(help="Keep the results in this folder, and resume from it.")] = None,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
+    report: ReportOption = None,
     json: JsonOption = False,
 ) -> None:
-    """Recompute a paper's tables, and print them beside the published ones."""
+    """Recompute a paper's tables beside the published ones."""
     from repairlab.experiments import reproductions
     from repairlab.experiments.exhibits import exhibit_to_dict
     from repairlab.report.terminal import show
 
-    exhibits = reproductions.reproduce(name)
+    if report and report.parent != out:
+        check_writable(report)
+    exhibits = reproductions.reproduce(name, out, workers, cluster)
     if json:
         print_json({"name": name, "exhibits": [exhibit_to_dict(exhibit) for exhibit in exhibits]})
     else:
         show(exhibits)
+    if report:
+        from repairlab.report.page import write_page
+
+        opening = f"The {name} paper, recomputed.\nWhere a published figure differs, a note says what is known of why."
+        write_page(report, f"Reproduction: {name}", opening, exhibits, {"Command": f"repairlab reproduce {name}"})

@@ -23,6 +23,9 @@ class Case:
     seed: int = 0
     precision: float = PRECISION
 
+    def describe(self) -> str:
+        return ", ".join(f"{name} = {value}" for name, value in {**self.labels, "seed": self.seed}.items())
+
     def run(self) -> Comparison:
         lab = open_lab(self.scenario, Settings(seed=self.seed, precision=self.precision))
         return run_comparison(lab, self.policies, self.learn, self.simulate)[0]

@@ -82,7 +82,7 @@ class Walk:
         return numbers
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@njit(cache=True)
 def _walk(
     listed: Array,
     cumulative: Array,

@@ -1,0 +1,95 @@
+"""Bringing a folder of results up to date with a set of cases."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from repairlab import progress
+from repairlab.errors import InputError
+from repairlab.experiments.cases import Case
+from repairlab.experiments.exhibits import Cell
+from repairlab.experiments.studies.cluster import run_on_cluster
+from repairlab.experiments.studies.store import Outcome, open_store
+from repairlab.experiments.studies.workers import Done, run_here, run_locally
+from repairlab.files import write_csv
+
+MAX_WORKERS = 256
+
+
+class Cases(Protocol):
+    """Can be counted, and gone through more than once."""
+
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[Case]: ...
+
+
+@dataclass(frozen=True)
+class Run:
+    """Cases whose outcomes are all in `folder`. Of them, `computed` were not there before."""
+
+    cases: Cases
+    folder: Path
+    computed: int
+
+    @property
+    def database(self) -> Path:
+        return self.folder / "results.sqlite"
+
+    @property
+    def csv(self) -> Path:
+        return self.folder / "results.csv"
+
+    def outcomes(self) -> Iterator[tuple[Case, Outcome]]:
+        with open_store(self.database) as store:
+            yield from ((case, store.outcome(case)) for case in self.cases)
+
+    def export(self) -> None:
+        """Write the tidy CSV: a row per case, seed and policy. The first pass only finds its columns."""
+        columns = dict.fromkeys(column for row in self._rows() for column in row if column != "error")
+        header = [*columns, "error"]
+        write_csv(self.csv, header, ([row.get(column) for column in header] for row in self._rows()))
+
+    def _rows(self) -> Iterator[dict[str, Cell]]:
+        for case, outcome in self.outcomes():
+            labels = {**case.labels, "seed": case.seed}
+            if isinstance(outcome, str):
+                yield labels | {"policy": None, "error": outcome}
+                continue
+            yield from (labels | result.flat() for result in outcome.results)
+            yield from (labels | {"policy": s.policy, "error": f"skipped: {s.reason}"} for s in outcome.skipped)
+
+
+def run_cases(title: str, cases: Cases, folder: Path, workers: int | None = None, cluster: str | None = None) -> Run:
+    """Run what `folder` lacks, storing each outcome as it arrives. By default there is a worker per core."""
+    if workers is not None and cluster is not None:
+        raise InputError("give workers or a cluster, not both")
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"workers must be from 1 to {MAX_WORKERS}, not {workers}")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used as a folder for results: {error.strerror}") from None
+    with open_store(Run(cases, folder, 0).database) as store, progress.task(title, len(cases)) as task:
+        missing = sum(not store.is_done(case) for case in cases)
+        task.update(len(cases) - missing)
+        if missing:
+            waiting = (case for case in cases if not store.is_done(case))
+            with closing(_start(waiting, missing, workers, cluster)) as done:
+                for case, outcome in done:
+                    store.save(case, outcome)
+                    task.advance(note=f"{task.done + 1:,.0f} of {len(cases):,} cases")
+    run = Run(cases, folder, missing)
+    run.export()
+    return run
+
+
+def _start(cases: Iterable[Case], count: int, workers: int | None, cluster: str | None) -> Done:
+    from loky import cpu_count
+
+    if cluster is not None:
+        return run_on_cluster(cases, cluster)
+    if workers == 1:
+        return run_here(cases)
+    return run_locally(cases, min(workers or cpu_count(), count))

@@ -1,0 +1,82 @@
+"""Results on disk: one SQLite row per case, committed as it arrives.
+
+A row is keyed by a hash of all that decides its figures, so a changed case is a new row and nothing is
+ever overwritten by a different case.
+"""
+
+import hashlib
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict
+from pathlib import Path
+
+import repairlab
+from repairlab.errors import InputError
+from repairlab.experiments.cases import Case
+from repairlab.experiments.results import Comparison
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"RLab")
+_CREATE = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS results (
+    key TEXT PRIMARY KEY,
+    definition TEXT NOT NULL,
+    comparison TEXT,
+    error TEXT,
+    repairlab_version TEXT NOT NULL
+);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+Outcome = Comparison | str
+"""What a case gave: its comparison, or the message of its failure."""
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def save(self, case: Case, outcome: Outcome) -> None:
+        comparison, error = (None, outcome) if isinstance(outcome, str) else (json.dumps(outcome.to_dict()), None)
+        row = key(case), json.dumps(asdict(case), default=str), comparison, error, repairlab.__version__
+        self._connection.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?, ?)", row)
+
+    def is_done(self, case: Case) -> bool:
+        """A failed case is not done: the cause may have passed."""
+        query = "SELECT 1 FROM results WHERE key = ? AND error IS NULL"
+        return self._connection.execute(query, [key(case)]).fetchone() is not None
+
+    def outcome(self, case: Case) -> Outcome:
+        query = "SELECT comparison, error FROM results WHERE key = ?"
+        comparison, error = self._connection.execute(query, [key(case)]).fetchone()
+        return error if comparison is None else Comparison.from_dict(json.loads(comparison))
+
+
+def key(case: Case) -> str:
+    """Labels and the order of policies do not change the figures, so they are left out."""
+    policies = None if case.policies is None else sorted(case.policies)
+    decisive = [case.scenario, policies, sorted(case.learn), case.simulate, case.seed, case.precision]
+    return hashlib.sha256(json.dumps(decisive, sort_keys=True, default=str).encode()).hexdigest()
+
+
+@contextmanager
+def open_store(path: Path) -> Iterator[Store]:
+    try:
+        with closing(sqlite3.connect(path, timeout=60, isolation_level=None)) as connection:
+            if not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+                connection.executescript(_CREATE)
+            application, version = (
+                connection.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
+            )
+            if application != _APPLICATION_ID:
+                raise InputError(f"{path}: is not a RepairLab results file; choose another folder")
+            if version != FORMAT_VERSION:
+                raise InputError(f"{path}: has format {version}, and this RepairLab reads {FORMAT_VERSION}; upgrade it")
+            yield Store(connection)
+    except sqlite3.Error as error:
+        raise InputError(f"{path}: cannot be used as a results file: {error}") from None
