@@ -10,16 +10,17 @@ import gymnasium
 
 from repairlab.catalogue import EPISODE_STEPS, SYSTEMS
 from repairlab.errors import InputError, NotApplicable, NotConverged, RepairLabError
+from repairlab.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from repairlab import mdp
     from repairlab.envs.single import Features
-    from repairlab.experiments.results import Comparison, Result
+    from repairlab.experiments.results import Result
     from repairlab.experiments.studies.study import study
+    from repairlab.report.comparison import Comparison
     from repairlab.scenarios.loading import load
     from repairlab.wiring import compare, make_env, make_sb3_env
 
-__version__ = "0.1.0"
 __all__ = [
     "Comparison",
     "Features",
@@ -37,7 +38,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Comparison": "experiments.results",
+    "Comparison": "report.comparison",
     "Features": "envs.single",
     "Result": "experiments.results",
     "compare": "wiring",

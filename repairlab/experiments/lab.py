@@ -55,6 +55,7 @@ class Candidate:
     design: Design = field(default_factory=dict)
     design_proven: bool | None = None
     estimate: Estimate | None = None
+    simulated: Estimate | None = None  # from a simulator of its own, for when simulation is asked for
     solution: Solution | None = None  # where the search has already solved or evaluated it
     comparable: bool = True  # False for another system, which has no gap
     notes: Sequence[str] = ()
@@ -102,7 +103,11 @@ class Lab(ABC, Generic[ScenarioType]):
         """What the optimal policy looks like, for `solve`."""
         if candidate.model is None or candidate.solution is None:
             return []
-        return policy_shape(OPTIMAL, candidate.model, candidate.solution)
+        return policy_shape(OPTIMAL, candidate.model, candidate.solution, self.axis_label)
+
+    def axis_label(self, variable: str) -> str:
+        """What a state variable counts, for the axis of a picture."""
+        return variable
 
     def pictures(self, candidates: Mapping[str, Candidate]) -> list[Exhibit]:
         """What explains this system in a report, beyond costs and decision maps."""

@@ -44,6 +44,9 @@ class RepairShopLab(Lab[RepairShopScenario]):
     def adopt(self, rule: Rule) -> Candidate:
         return self._rule(lambda shop: rule)
 
+    def axis_label(self, variable: str) -> str:
+        return f"{variable} broken"
+
     def pictures(self, candidates: Mapping[str, Candidate]) -> list[Exhibit]:
         """The optimal cost as each fleet's stock moves from its chosen level."""
         shop = candidates[OPTIMAL].model if OPTIMAL in candidates else None

@@ -8,11 +8,11 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-import repairlab
 from repairlab import progress
 from repairlab.errors import InputError
 from repairlab.experiments.cases import Case
 from repairlab.experiments.studies.workers import DIED, Done, attempt
+from repairlab.version import __version__
 
 _CONNECT_SECONDS = 6
 _WORKERLESS_SECONDS = 60
@@ -65,6 +65,6 @@ def _check_versions(client: Any, address: str) -> None:
     # A lambda travels by value, so it runs even on a worker that lacks the package.
     versions = client.run(lambda: __import__("repairlab").__version__, on_error="return")
     for worker, version in versions.items():
-        if version != repairlab.__version__ and not isinstance(version, OSError):
+        if version != __version__ and not isinstance(version, OSError):
             found = f"RepairLab {version}" if isinstance(version, str) else "no working RepairLab"
-            raise InputError(f"cluster {address}: {worker} has {found}; install {repairlab.__version__} on it")
+            raise InputError(f"cluster {address}: {worker} has {found}; install {__version__} on it")

@@ -44,7 +44,7 @@ class StudyFile(Section):
     cases: Any = None
     policies: list[str] | None = None
     learn: list[str] = Field(default_factory=list)
-    seeds: Annotated[list[Annotated[int, Field(ge=0, lt=2**32)]], Field(min_length=1)] = [0]
+    seeds: list[Annotated[int, Field(ge=0, lt=2**32)]] = Field([0], min_length=1)
     simulate: bool = False
     precision: Annotated[float, Field(gt=0, lt=1)] = PRECISION
 

@@ -12,10 +12,10 @@ from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
-import repairlab
 from repairlab.errors import InputError
 from repairlab.experiments.cases import Case
 from repairlab.experiments.results import Comparison
+from repairlab.version import __version__
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"RLab")
@@ -43,7 +43,7 @@ class Store:
 
     def save(self, case: Case, outcome: Outcome) -> None:
         comparison, error = (None, outcome) if isinstance(outcome, str) else (json.dumps(outcome.to_dict()), None)
-        row = key(case), json.dumps(asdict(case), default=str), comparison, error, repairlab.__version__
+        row = key(case), json.dumps(asdict(case), default=str), comparison, error, __version__
         self._connection.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?, ?)", row)
 
     def is_done(self, case: Case) -> bool:

@@ -148,7 +148,7 @@ class Summary:
         return charts
 
     def _overall_sheet(self) -> Sheet:
-        rows = []
+        rows: list[tuple[Cell, ...]] = []
         for policy in dict.fromkeys([*self._ranked, *self._overall.cost]):
             cost, gap = self._overall.cost[policy], self._overall.gap.get(policy)
             gaps = (gap.text("z.2%"), f"{gap.worst:z.2%}") if gap else (None, None)

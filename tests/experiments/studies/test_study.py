@@ -1,0 +1,210 @@
+import csv
+import os
+import signal
+import socket
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager
+
+import psutil
+import pytest
+import tomli_w
+from scipy import stats
+
+import repairlab
+from repairlab.experiments.cases import Case
+from repairlab.experiments.studies.definition import read_study
+from repairlab.experiments.studies.workers import DIED, run_locally
+from tests.support import shop
+
+BASE = shop({}, {"repair_rate": 1})
+
+
+def study_of(**changes):
+    grid = {"fleet.failure_rate": [0.1, 0.2], "fleet.fleet 2.spares": [0, 1]}
+    return {"scenario": BASE, "policies": ["optimal", "priority"], "grid": grid, **changes}
+
+
+def long_study():
+    """Simulated, so that its figures depend on the seed, and slow enough to be interrupted."""
+    grid = {"fleet.failure_rate": [0.1 + 0.01 * step for step in range(24)]}
+    return study_of(grid=grid, simulate=True, precision=0.02)
+
+
+def saved(folder, document):
+    (folder / "study.toml").write_text(tomli_w.dumps(document))
+    return folder / "study.toml"
+
+
+def rows(folder):
+    with (folder / "results.csv").open(encoding="utf-8-sig") as file:
+        return [{key: value for key, value in row.items() if key != "seconds"} for row in csv.DictReader(file)]
+
+
+def stored(folder):
+    try:
+        with closing(sqlite3.connect(f"file:{folder / 'results.sqlite'}?mode=ro", uri=True)) as connection:
+            return connection.execute("SELECT key, comparison FROM results").fetchall()
+    except sqlite3.OperationalError:
+        return []
+
+
+def until(condition):
+    for _ in range(12_000):
+        if condition():
+            return
+        time.sleep(0.01)
+    pytest.fail("gave up waiting")
+
+
+@contextmanager
+def started(*arguments, **options):
+    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "start_new_session": True} | options
+    with subprocess.Popen([sys.executable, "-m", *map(str, arguments)], **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.fixture(scope="module")
+def one_process(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("one-process")
+    repairlab.study(long_study(), folder, workers=1)
+    return rows(folder)
+
+
+def test_each_case_is_what_compare_gives(tmp_path):
+    results = list(repairlab.study(study_of(), tmp_path, workers=1))
+    assert len(results) == 4
+    for labels, comparison in results:
+        rate, spares = labels.values()
+        scenario = shop({"failure_rate": rate}, {"failure_rate": rate, "repair_rate": 1, "spares": spares})
+        assert comparison["priority"].cost == repairlab.compare(scenario, ["optimal", "priority"])["priority"].cost
+    assert len(rows(tmp_path)) == 8
+
+
+def test_a_rerun_does_only_what_is_missing_or_changed(tmp_path):
+    def computed(**changes):
+        return repairlab.study(study_of(**changes), tmp_path, workers=1).to_dict()["computed"]
+
+    assert [computed(), computed(), computed(policies=["priority", "optimal"])] == [4, 0, 0]
+    assert computed(grid={"fleet.failure_rate": [0.1, 0.3], "fleet.2.spares": [0, 1]}) == 2
+    assert {row["fleet.failure_rate"] for row in rows(tmp_path)} == {"0.1", "0.3"}
+    assert computed(scenario=shop({"downtime_cost": 21}, {"repair_rate": 1})) == 4
+
+
+def test_a_failing_case_is_recorded_and_the_rest_go_on(tmp_path, cli):
+    file = saved(tmp_path, study_of(grid={"fleet.machines": [1, -1, 2]}))
+    answer = cli("study", file, "--out", tmp_path, "--workers", 1, "--json").json
+    assert (answer["cases"], answer["failed"]) == (3, 1)
+    [failure] = [row for row in rows(tmp_path) if row["error"]]
+    assert failure["fleet.machines"] == "-1"
+    assert "machines" in failure["error"]
+
+
+def test_cases_come_from_a_table_and_open_means_searched(tmp_path):
+    (tmp_path / "cases.csv").write_text("name,fleet.1.spares,fleet.machines\nlean,0,\nsearched,open,5\n")
+    results = repairlab.study(saved(tmp_path, study_of(grid={}, cases="cases.csv")), tmp_path, workers=1)
+    lean, searched = (comparison["optimal"] for _, comparison in results)
+    assert (lean.design, lean.design_proven, searched.design_proven) == ({"spares": [0, 2]}, None, True)
+
+
+def test_intervals_are_over_seeds(tmp_path):
+    results = repairlab.study(study_of(grid={}, seeds=3, simulate=True, precision=0.1), tmp_path, workers=1)
+    gaps = [comparison["priority"].gap for _, comparison in results]
+    low, high = stats.ttest_1samp(gaps, 0).confidence_interval()
+    [record] = [record for record in results.to_dict()["policies"] if record["policy"] == "priority"]
+    assert (record["gap"], record["gap_half_width"]) == pytest.approx(((low + high) / 2, (high - low) / 2))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"grid": {"fleet.failure_rat": [1]}}, "did you mean 'failure_rate'"),
+        ({"grid": {"failure_rate": [1]}}, "did you mean 'fleet.failure_rate'"),
+        ({"grid": {"fleet.fleet 3.spares": [1]}}, "unknown name 'fleet 3'"),
+        ({"grid": {"fleet.spares": 1}}, "must be a list"),
+        ({"policies": ["optimum"]}, "did you mean 'optimal'"),
+        ({"learn": ["pp0"]}, "did you mean 'ppo'"),
+        ({"seeds": [1, 1]}, "repeats a seed"),
+        ({"polices": []}, "did you mean 'policies'"),
+        ({"grid": {f"fleet.{f}": list(range(200)) for f in ("spares", "machines", "repair_rate")}}, "1,000,000 cases"),
+    ],
+)
+def test_a_bad_study_is_refused_before_any_work(tmp_path, cli, changes, words):
+    assert words in cli("study", saved(tmp_path, study_of(**changes)), "--out", tmp_path / "out").refusal
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_foreign_or_newer_results_file_is_left_alone(tmp_path):
+    (tmp_path / "results.sqlite").write_text("my notes, which are no database at all")
+    with pytest.raises(repairlab.InputError, match="cannot be used as a results file"):
+        repairlab.study(study_of(), tmp_path, workers=1)
+    assert (tmp_path / "results.sqlite").read_text().startswith("my notes")
+    repairlab.study(study_of(grid={}), tmp_path / "new", workers=1)
+    with closing(sqlite3.connect(tmp_path / "new/results.sqlite")) as connection:
+        connection.execute("PRAGMA user_version = 2")
+    with pytest.raises(repairlab.InputError, match="upgrade"):
+        repairlab.study(study_of(), tmp_path / "new", workers=1)
+
+
+def test_a_case_that_kills_its_worker_takes_no_other_with_it():
+    class Fatal(Case):
+        def run(self):
+            os._exit(1)
+
+    good = list(read_study(study_of(grid={"fleet.spares": [0, 1]}, policies=["dedicated"])))
+    outcomes = {case.describe(): outcome for case, outcome in run_locally([Fatal({}, {}), *good], 2)}
+    assert outcomes.pop("seed = 0") == DIED
+    assert [len(outcome.results) for outcome in outcomes.values()] == [1, 1]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_study_resumes_with_nothing_lost_or_doubled(tmp_path, one_process, stop):
+    file = saved(tmp_path, long_study())
+    with started("repairlab", "study", file, "--out", tmp_path, "--workers", 2, stderr=subprocess.PIPE) as study:
+        until(lambda: len(stored(tmp_path)) >= 2)
+        workers = psutil.Process(study.pid).children()
+        (os.killpg if stop == signal.SIGINT else os.kill)(study.pid, stop)  # Ctrl-C reaches the whole group
+        until(lambda: not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers))
+        if stop == signal.SIGINT:
+            assert b"Traceback" not in study.stderr.read()
+            assert study.wait() == 130
+    before = stored(tmp_path)
+    assert 2 <= len(before) < 24
+    assert repairlab.study(file, tmp_path, workers=1).to_dict()["computed"] == 24 - len(before)
+    assert set(before) < set(stored(tmp_path))
+    assert rows(tmp_path) == one_process
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_figures(tmp_path, one_process):
+    from distributed import Client
+
+    contact = tmp_path / "scheduler.json"
+    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", contact)
+    worker = ("dask", "worker", *local, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path)
+    with (
+        started("dask", "scheduler", *local, "--port", 0),
+        started(*worker) as doomed,
+        started(*worker),
+        Client(scheduler_file=contact, timeout=120) as client,
+    ):
+        client.wait_for_workers(2, timeout=120)
+        command = ("study", saved(tmp_path, long_study()), "--out", tmp_path, "--cluster", client.scheduler.address)
+        with started("repairlab", *command) as study:
+            until(lambda: len(stored(tmp_path)) >= 2)
+            doomed.kill()
+            assert len(stored(tmp_path)) < 24
+            assert study.wait(timeout=240) == 0
+    assert rows(tmp_path) == one_process
+
+
+def test_an_unreachable_cluster_is_one_error(tmp_path, cli, monkeypatch):
+    monkeypatch.setattr("repairlab.experiments.studies.cluster._CONNECT_SECONDS", 0.5)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # held, and never listening
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        assert "no Dask scheduler" in cli("study", "load-sweep", "--out", tmp_path, "--cluster", address).refusal
