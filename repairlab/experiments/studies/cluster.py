@@ -26,7 +26,7 @@ def run_on_cluster(cases: Iterable[Case], address: str) -> Done:
         raise InputError("a cluster needs Dask; install RepairLab with the extra `cluster`") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks for what we report in a line
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         reason = error if isinstance(error, ValueError) else "no Dask scheduler answers there"
         raise InputError(f"cluster {address}: {reason}; give the address that `dask scheduler` prints") from None
