@@ -1,5 +1,6 @@
 """Decision processes: the model protocol, exact solvers and the simulator."""
 
+from repairlab.mdp.arrays import from_arrays
 from repairlab.mdp.estimate import Estimate
 from repairlab.mdp.model import EventModel, ListedModel, Model, Outcomes, Rule, Step, Variable
 from repairlab.mdp.simulator import simulate
@@ -16,6 +17,7 @@ __all__ = [
     "Step",
     "Variable",
     "evaluate",
+    "from_arrays",
     "simulate",
     "solve",
 ]

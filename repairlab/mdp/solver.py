@@ -1,121 +1,134 @@
-"""Least long-run cost per unit time, with bounds.
+"""Least cost and the cost of a rule, always with bounds. `bounds.py` says why they hold.
 
-For any values V, the smallest and largest over the states of min_a (c + PV − V) / τ bracket the
-optimal cost. Choices that take no time are folded into V first.
+The numerical modules are imported only once a model is known to fit, so that a refusal is immediate.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from numbers import Integral, Real
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from repairlab import progress
 from repairlab.errors import InputError, NotConverged, unknown
-from repairlab.mdp.estimate import Estimate, Metrics
+from repairlab.mdp.faults import misplaced, place
+from repairlab.mdp.limits import MAX_STATES
 from repairlab.mdp.model import Array, Model, Rule
-from repairlab.mdp.table import MAX_STATES, Table, tabulate
+from repairlab.mdp.process import TimelessLoop
+from repairlab.mdp.solution import Solution, TableSolution, TotalSolution
+from repairlab.mdp.table import Table, tabulate
 
-METHODS = ("default", "policy-iteration", "value-iteration")
+__all__ = ["METHODS", "Solution", "evaluate", "method_named", "solve"]
+
+METHODS = ("default", "value-iteration", "policy-iteration", "linear-programming")
+TOLERANCE = 1e-7
+_SHORT_NAMES = {"vi": METHODS[1], "pi": METHODS[2], "lp": METHODS[3], "linear-program": METHODS[3]}
 
 
-@dataclass(frozen=True)
-class Solution:
-    """A policy over `states`, with its cost from the initial state and bounds on it."""
-
-    cost: float
-    low: float
-    high: float
-    values: Array
-    _table: Table
-    _choices: Array
-
-    @property
-    def states(self) -> Array:
-        return self._table.states
-
-    @property
-    def actions(self) -> Array:
-        return self._table.action[self._choices]
-
-    def rule(self, states: Array) -> Array:
-        return self.actions[self._table.index(states)]
-
-    @cached_property
-    def occupancy(self) -> Array:
-        """The long-run share of time spent in each state."""
-        return self._visit_rates * self._table.time[self._choices]
-
-    @cached_property
-    def metrics(self) -> Metrics:
-        tallies = self._table.model.outcomes(self.states, self.actions).tallies
-        return {name: (self._visit_rates @ amounts).tolist() for name, amounts in tallies.items()}
-
-    def estimate(self) -> Estimate:
-        return Estimate("exact", self.cost, self.low, self.high, self.metrics)
-
-    @cached_property
-    def _visit_rates(self) -> Array:
-        unit = np.arange(len(self.states)) == self._table.start
-        return splu(_poisson_matrix(self._table, self._choices)).solve(unit.astype(float), "T").clip(min=0)
+def method_named(name: str) -> str:
+    """The entry of `METHODS` that `name` spells."""
+    spelling = str(name).strip().lower().replace("_", "-").replace(" ", "-")
+    if (method := _SHORT_NAMES.get(spelling, spelling)) not in METHODS:
+        raise InputError(unknown("method", name, METHODS))
+    return method
 
 
 def solve(
     model: Model,
     *,
     method: str = "default",
-    tolerance: float = 1e-7,
+    discount: float | None = None,
+    horizon: int | None = None,
+    tolerance: float = TOLERANCE,
+    max_iterations: int | None = None,
     max_states: int = MAX_STATES,
     start: Solution | None = None,
 ) -> Solution:
-    """The optimal policy. `start` is the solution of a similar model, to begin from."""
-    if method not in METHODS:
-        raise InputError(unknown("method", method, METHODS))
-    return _iterate(tabulate(model, max_states=max_states), method, tolerance)
+    """The optimal policy, and its cost from the initial state.
+
+    The cost is the long-run cost per unit time, unless a `discount` per step or a `horizon` in steps makes
+    it a total. `start` is the solution of a similar model, to begin from. If the bounds do not come within
+    `tolerance` of each other, relatively, `NotConverged` carries them instead.
+    """
+    check_options(model, discount, horizon, tolerance, max_iterations)
+    method = method_named(method)
+    table = tabulate(model, None, max_states)
+    return _on_table(table, method, discount, horizon, tolerance, max_iterations, start)
 
 
 def evaluate(
     model: Model,
     rule: Rule,
     *,
-    tolerance: float = 1e-7,
+    discount: float | None = None,
+    horizon: int | None = None,
+    tolerance: float = TOLERANCE,
+    max_iterations: int | None = None,
     max_states: int = MAX_STATES,
     start: Solution | None = None,
 ) -> Solution:
-    """The exact cost of following `rule` from the initial state."""
-    return _iterate(tabulate(model, rule, max_states), "default", tolerance)
+    """The exact cost of following `rule` from the initial state. The options are those of `solve`."""
+    check_options(model, discount, horizon, tolerance, max_iterations)
+    table = tabulate(model, rule, max_states)
+    return _on_table(table, "policy-iteration", discount, horizon, tolerance, max_iterations, start)
 
 
-def _poisson_matrix(table: Table, choices: Array) -> sparse.csc_array:
-    """I − P with the start's column, whose value is pinned at 0, given over to the gain."""
-    size = len(choices)
-    free = sparse.diags_array((np.arange(size) != table.start).astype(float))
-    gain = sparse.csr_array((table.time[choices], (np.arange(size), np.full(size, table.start))), (size, size))
-    return ((sparse.eye_array(size) - table.transitions[choices]) @ free + gain).tocsc()
+def check_options(
+    model: Model,
+    discount: float | None = None,
+    horizon: int | None = None,
+    tolerance: float = TOLERANCE,
+    max_iterations: int | None = None,
+) -> None:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"a model is needed, not a {type(model).__name__}: use a scenario's build(), from_arrays or a Model subclass"
+        )
+    if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+        raise InputError(f"tolerance is relative, and must lie between 0 and 1, not {tolerance!r}")
+    if discount is not None and not (isinstance(discount, Real) and (0 <= discount < 1 or (discount == 1 and horizon))):
+        raise InputError(f"discount must be at least 0 and below 1, not {discount!r}; leave it out for average cost")
+    for name, count in [("horizon", horizon), ("max_iterations", max_iterations)]:
+        if count is not None and not (isinstance(count, Integral) and count >= 1):
+            raise InputError(f"{name} must be a whole number of at least 1, not {count!r}")
 
 
-def _iterate(table: Table, method: str, tolerance: float) -> Solution:
-    first, owner, timed = table.first_choice[:-1], table.owner, table.time > 0
-    baseline = table.model.baseline(table.states)
-    choices = np.lexsort((table.action != baseline[owner], owner))[first]
-    values = np.zeros(len(first))
-    for _ in range(10**6 if method == "value-iteration" else 200):
-        if method != "value-iteration":
-            values = splu(_poisson_matrix(table, choices)).solve(table.cost[choices])
-            gain, values[table.start] = values[table.start], 0.0
-        excess = table.cost + table.transitions @ values - values[owner]
-        rate = np.where(timed, excess / np.where(timed, table.time, 1), np.inf)
-        if method == "value-iteration":
-            choices = np.lexsort((rate, owner))[first]
-            values = values + 0.9 * table.time.min() * (rate[choices] - rate[choices[table.start]])
-            stable = True
-        else:
-            score = excess - gain * table.time
-            best = np.lexsort((score, owner))[first]
-            better = score[best] < score[choices] - 1e-14 * np.abs(values).max()
-            stable = not better.any()
-            choices = np.where(better, best, choices)
-        low, high = float(rate.min()), float(rate[choices][timed[choices]].max())
-        if stable and high - low <= tolerance * abs(high):
-            return Solution((low + high) / 2, min(low, high), high, values, table, choices)
-    raise NotConverged("the iteration limit was reached", low, high)
+def _on_table(
+    table: Table,
+    method: str,
+    discount: float | None,
+    horizon: int | None,
+    tolerance: float,
+    max_iterations: int | None,
+    start: Solution | None,
+) -> Solution:
+    from repairlab.mdp import methods, multichain, totals
+
+    if horizon is not None:
+        return TotalSolution(table, *totals.backward_induction(table, horizon, 1.0 if discount is None else discount))
+    process = table.process if discount is None else totals.restarting(table.process, discount)
+    with progress.task("Solving") as task:
+        goal = methods.Goal(tolerance, max_iterations, task)
+        try:
+            answer = multichain.optimise(process, methods.BY_NAME[method], _beginning(table, start), goal)
+        except TimelessLoop as loop:
+            where = place(table.model, table.states[loop.state])
+            harm = "and each round earns money, so no cost is least" if loop.profitable else "so no time passes"
+            raise InputError(f"from {where}, steps that take no time can follow each other for ever, {harm}") from None
+    met = answer.bounds.met(tolerance)
+    if discount is not None:
+        answer = totals.as_discounted(answer, process.start, discount)
+    if not met:
+        raise NotConverged(answer.shortfall, answer.bounds.low, answer.bounds.high)
+    return TableSolution(table, answer) if discount is None else TotalSolution(table, answer)
+
+
+def _beginning(table: Table, start: Solution | None) -> Array:
+    """The model's baseline, or what `start` does in the states that the two share."""
+    size = len(table.states)
+    if len(table.action) == size:
+        return np.arange(size)
+    actions = np.array(table.model.baseline(table.states.copy()))
+    if isinstance(start, TableSolution) and start.states.shape[1] == table.states.shape[1]:
+        shared = ~misplaced(table.model, start.states, whole=True).any(axis=1)
+        rows, found = table.find(table.numbering.keys(start.states[shared]))
+        actions[rows[found]] = start.actions[shared][found]
+    return table.policy(actions)

@@ -1,96 +1,181 @@
 """A listed model written out: its reachable states, and a sparse row for each choice in each."""
 
-import math
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from repairlab.errors import NotApplicable, TooLarge
+from repairlab import progress
+from repairlab.errors import InputError
+from repairlab.mdp import faults
+from repairlab.mdp.arrays import ArrayModel
+from repairlab.mdp.limits import MAX_STATES, TABLE_BYTES, TRANSITIONS_PER_STATE, require_listable, too_large
 from repairlab.mdp.model import Array, ListedModel, Model, Rule
+from repairlab.mdp.numbering import Numbering
+from repairlab.mdp.process import Process
 from repairlab.mdp.rules import decide
 
-MAX_STATES = 2_000_000
+__all__ = ["MAX_STATES", "Table", "require_listable", "tabulate"]
+
+NUMBERS_AT_ONCE = 1_000_000  # in the outcomes of one call to the model
+_CALL_STATES = 100  # a call to the model costs about as much as this many more states in it
+_TRANSITION_BYTES = 40
 
 
 @dataclass(frozen=True)
 class Table:
-    """The choices of state s are rows `first_choice[s]` up to `first_choice[s + 1]`."""
-
     model: ListedModel
     states: Array  # in lexicographic order
-    start: int
-    first_choice: Array
-    action: Array
-    transitions: sparse.csr_array  # choices × states
-    cost: Array
-    time: Array
+    action: Array  # of each choice of the process
+    process: Process
+    widest: int  # the most outcomes that the model listed for a step
 
-    @property
-    def owner(self) -> Array:
-        return np.repeat(np.arange(len(self.states)), np.diff(self.first_choice))
+    @cached_property
+    def numbering(self) -> Numbering:
+        return Numbering(self.model)
+
+    @cached_property
+    def _keys(self) -> Array:
+        return self.numbering.keys(self.states)
+
+    def find(self, keys: Array) -> tuple[Array, Array]:
+        """The row of each key, and whether it is there at all."""
+        rows = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
+        return rows, self._keys[rows] == keys
 
     def index(self, states: Array) -> Array:
-        known = _keys(self.model, self.states)
-        return np.searchsorted(known, _keys(self.model, states)).clip(max=len(known) - 1)
+        rows, found = self.find(self.numbering.checked_keys(states))
+        if not found.all():
+            where = faults.place(self.model, np.asarray(states)[found.argmin()])
+            raise InputError(f"the solution does not cover {where}, which is never reached from the initial state")
+        return rows
 
-
-def require_listable(model: Model, max_states: int = MAX_STATES) -> ListedModel:
-    """Refuse, before any memory is taken, a model that is known not to fit in a table."""
-    if not isinstance(model, ListedModel):
-        raise NotApplicable("this model can be simulated, but its outcomes cannot be listed")
-    count = model.state_count()
-    if count is not None and count > max_states:
-        raise TooLarge(f"it has more states than the limit of {max_states:,}")
-    if math.prod(int(v.high - v.low) + 1 for v in model.variables) >= 2**63:
-        raise TooLarge("its states are too many to number")
-    return model
+    def policy(self, actions: Array) -> Array:
+        """The choice that takes each state's action, or the state's first choice if that is forbidden."""
+        policy = self.process.first_choice[:-1].copy()
+        matches = np.flatnonzero(self.action == actions[self.process.owner])
+        policy[self.process.owner[matches]] = matches
+        return policy
 
 
 def tabulate(model: Model, rule: Rule | None = None, max_states: int = MAX_STATES) -> Table:
-    """Write out what can be reached from the initial state: by any action, or under `rule`."""
+    """Write out what can be reached from the initial state: by any action, or under `rule`.
+
+    A model made from arrays keeps all its states, so that they keep their numbers.
+    """
+    if isinstance(model, ArrayModel):  # it is in memory already, so no limit applies
+        states = np.arange(model.state_count())[:, None]
+        action, process = model.process(None if rule is None else decide(model, rule, states))
+        return Table(model, states, action, process, model.widest)
     model = require_listable(model, max_states)
-    frontier = model.initial_state()[None]
-    seen = set(_keys(model, frontier).tolist())
-    parts = []
+    with progress.task("Listing states", model.state_count()) as task:
+        return _explore(model, rule, max_states, task)
+
+
+def _explore(model: ListedModel, rule: Rule | None, max_states: int, task: progress.Task) -> Table:
+    """Breadth first. Once that has cost as much as listing the variables' whole box would, try that instead."""
+    listing = _Listing(model, rule, max_states, task)
+    box = listing.numbering.size
+    frontier, seen = np.array([listing.start], dtype=listing.numbering.dtype), {listing.start}
+    patience = 0 if rule is None and model.state_count() == box else box // _CALL_STATES
     while len(frontier):
-        if rule is None:
-            rows, actions = np.nonzero(model.allowed(frontier))
+        if patience == 0 and box <= max_states:
+            # The box may hold states for which the model or rule was never meant. Any real fault is met again below.
+            with suppress(Exception), np.errstate(all="ignore"):
+                whole = _Listing(model, rule, max_states, task)
+                whole.add(np.arange(box))
+                return _reachable(whole.table())
+        patience -= 1
+        found: list[int] = []
+        for part in listing.add(frontier):
+            new = set(np.unique(part.targets).tolist()) - seen
+            seen |= new
+            found += new
+            if len(seen) > max_states:
+                raise too_large(len(seen), max_states, TABLE_BYTES, at_least=True)
+        frontier = np.array(sorted(found), dtype=frontier.dtype)
+    return listing.table()
+
+
+class _Part(NamedTuple):
+    """Some choices, with states as keys. `counts` says how many of the targets and chances belong to each."""
+
+    sources: Array
+    actions: Array
+    cost: Array
+    time: Array
+    counts: Array
+    targets: Array
+    chances: Array
+
+
+class _Listing:
+    """The choices of the states added so far."""
+
+    def __init__(self, model: ListedModel, rule: Rule | None, max_states: int, task: progress.Task) -> None:
+        self._model, self._rule, self._task = model, rule, task
+        self.numbering = Numbering(model)
+        self.start = int(self.numbering.keys(faults.checked_start(model, whole=True)[None])[0])
+        self._parts: list[_Part] = []
+        self._widest = self._states = self._transitions = 0
+        self._most_transitions = min(TRANSITIONS_PER_STATE * max(max_states, MAX_STATES), 2**31 - 1)
+
+    def add(self, keys: Array) -> list[_Part]:
+        before = len(self._parts)
+        choices = len(self._model.actions) if self._rule is None else 1
+        while len(keys):
+            count = NUMBERS_AT_ONCE // (choices * self._widest * len(self._model.variables)) + 1 if self._widest else 1
+            self._parts.append(self._list(keys[:count]))
+            self._states += len(keys[:count])
+            self._transitions += len(self._parts[-1].targets)
+            if self._transitions > self._most_transitions:
+                raise too_large(self._transitions, self._most_transitions, _TRANSITION_BYTES, "transitions", True)
+            self._task.update(self._states, f"{self._states:,} so far")
+            keys = keys[count:]
+        return self._parts[before:]
+
+    def _list(self, keys: Array) -> _Part:
+        model, states = self._model, self.numbering.states(keys)
+        allowed = faults.checked_mask(model, states)
+        if self._rule is None:
+            rows, actions = np.nonzero(allowed)
         else:
-            rows, actions = np.arange(len(frontier)), decide(model, rule, frontier)
-        listed = model.outcomes(frontier[rows], actions)
-        possible = listed.probabilities > 0
-        targets = _keys(model, listed.states[possible])
-        sources = _keys(model, frontier[rows])
-        chances = listed.probabilities[possible]
-        parts.append((sources, actions, listed.cost, listed.time, possible.sum(axis=1), targets, chances))
-        new = set(np.unique(targets).tolist()) - seen
-        seen |= new
-        if len(seen) > max_states:
-            raise TooLarge(f"it has more states than the limit of {max_states:,}")
-        frontier = _states(model, np.array(sorted(new), dtype=np.int64))
-    sources, actions, cost, time, counts, targets, chances = map(np.concatenate, zip(*parts, strict=True))
-    keys = np.unique(sources)
-    order = np.argsort(sources, kind="stable")
-    transitions = sparse.csr_array(
-        (chances, np.searchsorted(keys, targets), np.append(0, counts.cumsum())), (len(sources), len(keys))
-    )[order]
-    transitions.sum_duplicates()
-    start = int(np.searchsorted(keys, _keys(model, model.initial_state()[None])[0]))
-    first = np.append(np.searchsorted(sources[order], keys), len(sources))
-    return Table(model, _states(model, keys), start, first, actions[order], transitions, cost[order], time[order])
+            rows, actions = np.arange(len(states)), decide(model, self._rule, states)
+        listed = model.outcomes(states[rows], actions)
+        states, keys = states[rows], keys[rows]
+        faults.check_outcomes(model, states, actions, listed)
+        self._widest = max(self._widest, listed.probabilities.shape[1])
+        rows, columns = np.nonzero(listed.probabilities > 0)
+        following = listed.states[rows, columns]
+        faults.check_arrivals(model, states, actions, rows, following, whole=True)
+        targets = self.numbering.keys(following)
+        chances = listed.probabilities[rows, columns] / listed.probabilities.sum(axis=1, dtype=float)[rows]
+        moving = targets != keys[rows]
+        counts = np.bincount(rows[moving], minlength=len(keys))
+        return _Part(keys, actions, listed.cost, listed.time, counts, targets[moving], chances[moving])
+
+    def table(self) -> Table:
+        sources, actions, cost, time, counts, targets, chances = map(np.concatenate, zip(*self._parts, strict=True))
+        self._parts.clear()
+        order = np.argsort(sources, kind="stable")
+        keys, owner = np.unique(sources[order], return_inverse=True)
+        if len(keys) < self.numbering.size:
+            targets = np.searchsorted(keys, targets)
+        moves = sparse.csr_array((chances, targets, np.append(0, counts.cumsum())), (len(sources), len(keys)))[order]
+        del targets, chances
+        process = Process.build(owner, moves, cost[order], time[order], int(np.searchsorted(keys, self.start)))
+        return Table(self._model, self.numbering.states(keys), actions[order], process, self._widest)
 
 
-def _box(model: Model) -> tuple[Array, tuple[int, ...]]:
-    low = np.array([v.low for v in model.variables], dtype=np.int64)
-    return low, tuple(int(v.high - v.low) + 1 for v in model.variables)
+def _reachable(table: Table) -> Table:
+    from repairlab.mdp.graphs import reached_from_start
 
-
-def _keys(model: Model, states: Array) -> Array:
-    low, shape = _box(model)
-    return np.asarray(np.ravel_multi_index(tuple((states - low).T), shape))
-
-
-def _states(model: Model, keys: Array) -> Array:
-    low, shape = _box(model)
-    return np.stack(np.unravel_index(keys, shape), axis=1) + low
+    reached = reached_from_start(table.process)
+    if reached.all():
+        return table
+    choices = np.flatnonzero(reached[table.process.owner])
+    process = table.process.keeping(choices)
+    return Table(table.model, table.states[reached], table.action[choices], process, table.widest)

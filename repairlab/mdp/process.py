@@ -1,0 +1,98 @@
+"""A decision process as bare arrays, which is all that the general solvers see."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from repairlab.mdp.model import Array
+
+
+@dataclass(frozen=True)
+class Process:
+    """States are numbered from 0. A choice is an allowed action in a state, and a policy is a choice per state.
+
+    `moves` leaves out the chance of staying put. The solvers then work with differences of values and
+    never form 1 − p, which would lose a state that is left only rarely.
+    """
+
+    owner: Array  # the state of each choice, ascending
+    moves: sparse.csr_array  # choices × states
+    cost: Array
+    time: Array
+    start: int
+
+    @classmethod
+    def build(cls, owner: Array, transitions: sparse.csr_array, cost: Array, time: Array, start: int) -> "Process":
+        """From rows that may repeat a state or stay put. `transitions` is used up."""
+        transitions.sum_duplicates()
+        transitions.data[transitions.indices == np.repeat(owner, np.diff(transitions.indptr))] = 0
+        transitions.eliminate_zeros()
+        return cls(owner.astype(np.int64), narrow(transitions), cost.astype(float), time.astype(float), start)
+
+    @property
+    def size(self) -> int:
+        return int(self.moves.shape[1])
+
+    @cached_property
+    def first_choice(self) -> Array:
+        """The choices of state s are those from `first_choice[s]` up to `first_choice[s + 1]`."""
+        return np.searchsorted(self.owner, np.arange(self.size + 1))
+
+    @cached_property
+    def timed(self) -> Array:
+        return self.time > 0
+
+    @cached_property
+    def outflow(self) -> Array:
+        """The chance that each choice leaves its state."""
+        return self.moves @ np.ones(self.size)
+
+    @cached_property
+    def arrivals(self) -> sparse.csr_array:
+        """For each state, the choices that can lead to it."""
+        return narrow(self.moves.T.tocsr())
+
+    def graph(self, kept: Array) -> sparse.csr_array:
+        """States × states: where the choices of the mask `kept` can lead."""
+        moves = self.moves[kept]
+        rows = moves.indptr[np.searchsorted(self.owner[kept], np.arange(self.size + 1))]
+        graph = sparse.csr_array((moves.data, moves.indices, rows), (self.size, self.size))
+        graph.sum_duplicates()
+        return graph
+
+    def keeping(self, choices: Array) -> "Process":
+        """The part that these ascending choices span. They must not lead out of it."""
+        states, owner = np.unique(self.owner[choices], return_inverse=True)
+        moves = self.moves[choices]
+        moves = sparse.csr_array(
+            (moves.data, np.searchsorted(states, moves.indices), moves.indptr), (len(choices), len(states))
+        )
+        start = int(np.searchsorted(states, self.start)) % len(states)
+        return Process(owner, narrow(moves), self.cost[choices], self.time[choices], start)
+
+    def mask(self, choices: Array) -> Array:
+        chosen = np.zeros(len(self.owner), dtype=bool)
+        chosen[choices] = True
+        return chosen
+
+
+def narrow(matrix: sparse.csr_array) -> sparse.csr_array:
+    """With 32-bit indices, which saves memory and lets each kernel be compiled once."""
+    matrix.indices = matrix.indices.astype(np.int32, copy=False)
+    matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    return matrix
+
+
+def jumps(targets: Array, size: int) -> sparse.csr_array:
+    """A row for each target, which goes there for certain."""
+    return sparse.csr_array((np.ones(len(targets)), targets, np.arange(len(targets) + 1)), (len(targets), size))
+
+
+class TimelessLoop(Exception):
+    """Steps that take no time go on for ever from `state`, a number that the caller puts into words."""
+
+    def __init__(self, state: int, profitable: bool = False) -> None:
+        super().__init__(state, profitable)
+        self.state, self.profitable = state, profitable

@@ -1,0 +1,108 @@
+"""What a solver returns."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from repairlab.errors import NotApplicable
+from repairlab.mdp.estimate import Estimate, Metrics
+from repairlab.mdp.model import Array, ListedModel
+from repairlab.mdp.table import NUMBERS_AT_ONCE, Table
+
+if TYPE_CHECKING:
+    from repairlab.mdp.bounds import Answer, Bounds
+
+
+class Solution(ABC):
+    """A policy, with its cost from the initial state. `low` and `high` bound that cost, and the optimum if solved for.
+
+    `actions` and `values` have an entry for each row of `states`. Under the average criterion a value is
+    the extra cost of starting there rather than in the initial state; otherwise it is the total cost from there.
+    """
+
+    def __init__(self, model: ListedModel, bounds: "Bounds", values: Array, iterations: int) -> None:
+        self.model, self.values, self.iterations = model, values, iterations
+        self.cost, self.low, self.high = float(bounds.middle), float(bounds.low), float(bounds.high)
+
+    @property
+    @abstractmethod
+    def states(self) -> Array:
+        """A row per state, in lexicographic order."""
+
+    @property
+    @abstractmethod
+    def actions(self) -> Array: ...
+
+    @abstractmethod
+    def rule(self, states: Array) -> Array:
+        """The policy as a rule. A state that the solution does not cover is an error."""
+
+    @property
+    @abstractmethod
+    def occupancy(self) -> Array:
+        """The long-run share of time spent in each state."""
+
+    @property
+    @abstractmethod
+    def metrics(self) -> Metrics:
+        """The long-run rate of each of the model's tallies."""
+
+    def estimate(self) -> Estimate:
+        return Estimate("exact", self.cost, self.low, self.high, self.metrics)
+
+    def __repr__(self) -> str:
+        return f"Solution(cost={self.cost:.10g}, low={self.low:.10g}, high={self.high:.10g})"
+
+
+class TableSolution(Solution):
+    def __init__(self, table: Table, answer: "Answer") -> None:
+        values = answer.values - answer.values[table.process.start]
+        super().__init__(table.model, answer.bounds, values, answer.iterations)
+        self.table, self._policy, self._bounds = table, answer.policy, answer.bounds
+
+    @property
+    def states(self) -> Array:
+        return self.table.states
+
+    @cached_property
+    def actions(self) -> Array:
+        return self.table.action[self._policy]
+
+    def rule(self, states: Array) -> Array:
+        return self.actions[self.table.index(states)]
+
+    @cached_property
+    def occupancy(self) -> Array:
+        return self._visit_rates * self.table.process.time[self._policy]
+
+    @cached_property
+    def metrics(self) -> Metrics:
+        if not self.model.outcomes(self.states[:1], self.actions[:1]).tallies:
+            return {}
+        totals: dict[str, Array] = {}
+        visited = np.flatnonzero(self._visit_rates)
+        pieces = len(visited) * self.table.widest * len(self.model.variables) // NUMBERS_AT_ONCE + 1
+        for rows in np.array_split(visited, min(pieces, len(visited))):
+            for name, amounts in self.model.outcomes(self.states[rows], self.actions[rows]).tallies.items():
+                totals[name] = totals.get(name, 0.0) + self._visit_rates[rows] @ amounts
+        return {name: total.tolist() for name, total in totals.items()}
+
+    @cached_property
+    def _visit_rates(self) -> Array:
+        from repairlab.mdp.multichain import visit_rates
+
+        return visit_rates(self.table.process, self._policy, self._bounds)
+
+
+class TotalSolution(TableSolution):
+    """A discounted or finite-horizon solution. With a horizon, `schedule[t]` holds the actions for step t."""
+
+    def __init__(self, table: Table, answer: "Answer", schedule: Array | None = None) -> None:
+        super().__init__(table, answer)
+        self.values, self.schedule = answer.values, schedule
+
+    @property
+    def _visit_rates(self) -> Array:  # type: ignore[override]
+        raise NotApplicable("long-run figures belong to the average criterion: evaluate this solution's rule for them")
