@@ -1,0 +1,162 @@
+"""The policies of a k-out-of-N system, each at its own best design where the scenario leaves that open."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from repairlab.analytic import k_out_of_n_cycles as cycles
+from repairlab.analytic.k_out_of_n import Thresholds
+from repairlab.analytic.k_out_of_n_moments import APPROXIMATIONS
+from repairlab.errors import InputError, NotApplicable, TooLarge, unknown
+from repairlab.experiments import k_out_of_n_exhibits as exhibits
+from repairlab.experiments.exhibits import Exhibit
+from repairlab.experiments.k_out_of_n_search import Choice, DesignSearch, Point
+from repairlab.experiments.lab import OPTIMAL, Candidate, Lab, Settings
+from repairlab.mdp.estimate import Estimate
+from repairlab.mdp.model import Model, Rule
+from repairlab.mdp.rules import is_deterministic
+from repairlab.mdp.solver import Solution
+from repairlab.policies.rules.k_out_of_n import threshold
+from repairlab.scenarios.k_out_of_n import KOutOfNScenario
+from repairlab.scenarios.schema import Design
+from repairlab.systems.k_out_of_n import KOutOfN
+
+THRESHOLD = "threshold"
+_APPROXIMATED = {f"{THRESHOLD}-{name}": name for name in APPROXIMATIONS}
+_TABULATED_OUTCOMES = 1_000_000  # beyond these, a rule is costed by its cycles and has no map
+
+
+class KOutOfNLab(Lab[KOutOfNScenario]):
+    """The approximations are no policies, so they are absent from `policies` and answer only to their names."""
+
+    def __init__(self, scenario: KOutOfNScenario, settings: Settings) -> None:
+        super().__init__(scenario, settings)
+        self._search = DesignSearch(scenario)
+
+    def policies(self) -> Mapping[str, Callable[[], Candidate]]:
+        return {OPTIMAL: self._optimal, THRESHOLD: self._threshold}
+
+    def check_policy(self, name: str) -> None:
+        known = [*self.policies(), *_APPROXIMATED]
+        if name not in known:
+            raise InputError(unknown("policy", name, known))
+
+    def candidate(self, name: str) -> Candidate:
+        return self._approximated(_APPROXIMATED[name]) if name in _APPROXIMATED else super().candidate(name)
+
+    def stage(self) -> Candidate:
+        system = self.best().model if self.scenario.is_open else self._search.smallest
+        assert isinstance(system, KOutOfN)
+        return Candidate(system, None, _design(system))
+
+    def calculate(self, candidate: Candidate) -> Estimate | None:
+        system, rule = candidate.model, candidate.rule
+        if candidate.estimate or candidate.solution or not isinstance(system, KOutOfN) or rule is None:
+            return super().calculate(candidate)
+        if system.state_count() > self.settings.max_states or not is_deterministic(system, rule):
+            return None
+        return cycles.evaluate(system, cycles.as_table(system, rule))
+
+    def evaluate(self, model: Model, rule: Rule, start: Solution | None = None) -> Solution:
+        if isinstance(model, KOutOfN) and model.table_size > _TABULATED_OUTCOMES:
+            raise TooLarge("its calls have too many outcomes to tabulate")
+        return super().evaluate(model, rule, start)
+
+    def shape(self, candidate: Candidate) -> list[Exhibit]:
+        assert isinstance(candidate.model, KOutOfN) and candidate.rule is not None
+        sheet = exhibits.calls_sheet(OPTIMAL, cycles.as_table(candidate.model, candidate.rule))
+        return [sheet, *super().shape(replace(candidate, solution=self.solution_of(candidate)))]
+
+    def pictures(self, candidates: Mapping[str, Candidate]) -> list[Exhibit]:
+        if THRESHOLD not in candidates:
+            return []
+        point, estimates = self._choice.point, {}
+        for name in APPROXIMATIONS:
+            with suppress(NotApplicable):
+                estimates[name] = self._approximate(name)
+        return [
+            *([exhibits.frontier_chart(self._frontier, self._level)] if self._frontier else []),
+            *exhibits.threshold_charts(point),
+            exhibits.approximations_sheet(point.estimate, estimates),
+        ]
+
+    @cached_property
+    def _choice(self) -> Choice:
+        return self._search.for_threshold()
+
+    @cached_property
+    def _level(self) -> float:
+        """The availability along the frontier: the target if it is met, and else that of the design chosen."""
+        return min(self.scenario.target_availability or 1.0, self._choice.point.availability)
+
+    @cached_property
+    def _frontier(self) -> list[Point]:
+        return self._search.frontier(self._choice.point.system, self._level)
+
+    def _threshold(self) -> Candidate:
+        point, proven, ceiling = self._choice
+        notes, is_open = [], self.scenario.is_open
+        if ceiling is not None:
+            notes.append(
+                f"No design reaches the target availability of {self.scenario.target_availability:.10g}. The best "
+                f"that can be had is {ceiling:.6f}" + (", and this design comes within 1e-6 of it." if is_open else ".")
+            )
+        return Candidate(
+            point.system,
+            threshold(point.maintain_at),
+            _design(point.system) | {"maintain_at": point.maintain_at},
+            proven if is_open or self.scenario.maintain_at is None else None,
+            point.estimate,
+            notes=notes,
+            exhibits=[exhibits.frontier_sheet(self._frontier, self._level)] if is_open and self._frontier else [],
+        )
+
+    def _optimal(self) -> Candidate:
+        target, settings = self.scenario.target_availability, self.settings
+        system, proven, notes = self._search.smallest, None, []
+        if self.scenario.is_open:
+            system = self._choice.point.system
+        if system.state_count() > settings.max_states:
+            raise TooLarge(f"it has more states than the limit of {settings.max_states:,}")
+        if self.scenario.is_open and target is None:
+            system, proven = self._search.for_optimal(system, settings.tolerance)
+        elif self.scenario.is_open:
+            notes.append(f"It takes the spares and servers that were chosen for {THRESHOLD}.")
+        if settings.method == "default":
+            calls, estimate = cycles.optimum(system, settings.tolerance)
+            rule, solution = cycles.as_rule(calls), None
+        else:
+            solution = self.solve(system)
+            rule, estimate = solution.rule, solution.estimate()
+        if target is not None and (availability := estimate.metrics["availability"]) < target - 1e-12:
+            notes.append(f"It minimises cost, and its availability of {availability:.6f} is below the target.")
+        return Candidate(system, rule, _design(system), proven, estimate, solution, notes=notes)
+
+    def _approximate(self, name: str) -> Estimate:
+        point = self._choice.point
+        table = Thresholds(point.system, point.system.wear.calls(np.array([point.maintain_at])))
+        estimate = table.estimate(0, APPROXIMATIONS[name](table)[0])
+        errors = {
+            "error": estimate.cost - point.estimate.cost,
+            "availability_error": estimate.metrics["availability"] - point.availability,
+        }
+        return Estimate("approximate", estimate.cost, metrics=estimate.metrics | errors)
+
+    def _approximated(self, name: str) -> Candidate:
+        estimate, point = self._approximate(name), self._choice.point
+        note = (
+            f"Not a policy, but an approximation to the cost of {THRESHOLD}. That is exactly "
+            f"{point.estimate.cost:.6g}, so its error is {estimate.metrics['error']:+z.3g}."
+        )
+        design = _design(point.system) | {"maintain_at": point.maintain_at}
+        return Candidate(None, None, design, estimate=estimate, comparable=False, notes=[note])
+
+
+def _design(system: KOutOfN) -> Design:
+    return {"spares": system.spares, "servers": system.servers}
+
+
+LAB = KOutOfNLab
