@@ -33,8 +33,7 @@ class Settings:
     def __post_init__(self) -> None:
         if not 0 <= self.seed < 2**32:
             raise InputError(f"seed must be from 0 to {2**32 - 1}, not {self.seed}")
-        if self.method not in solver.METHODS:
-            raise InputError(unknown("method", self.method, solver.METHODS))
+        solver.method_named(self.method)
         for name in ("tolerance", "precision"):
             if not 0 < getattr(self, name) < 1:
                 raise InputError(f"{name} is relative, and must lie between 0 and 1, not {getattr(self, name)}")

@@ -180,9 +180,10 @@ def test_a_stopped_study_resumes_with_nothing_lost_or_doubled(tmp_path, one_proc
     assert rows(tmp_path) == one_process
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_figures(tmp_path, one_process):
+def test_a_cluster_that_loses_a_worker_gives_the_same_figures(tmp_path, one_process, monkeypatch):
     from distributed import Client
 
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "5s")  # how long it retries the dead worker
     contact = tmp_path / "scheduler.json"
     local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", contact)
     worker = ("dask", "worker", *local, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path)
