@@ -50,20 +50,25 @@ def evaluate(system: AgeReplacement) -> Estimate:
     return Estimate.closed_form(*price(system, [shares]))
 
 
-def evaluate_plan(system: AgeReplacement, plan: Plan) -> Estimate:
-    """One asset, replaced by age and stock: at a threshold, or the moment that a returning part puts it past one."""
+def evaluate_plan(system: AgeReplacement, plan: Plan, reviews: Array | None = None) -> Estimate:
+    """One asset under a plan that is consulted whenever a part returns, and at `reviews`: by default, its own ages."""
     life, rates = system.assets[0].lifetime, system.return_rates()
+    due = plan.ages if reviews is None else reviews[np.searchsorted(reviews, plan.ages)]
+    ages = np.union1d(plan.ages, due[due < life.oldest])
     installed = np.eye(len(rates))[1:]  # by the level at installation, then the level now
     time, failing, removed = np.zeros((3, *installed.shape))
-    for start, end, replaces in zip(plan.ages, [*plan.ages[1:], np.inf], plan.replaces, strict=True):
+    for start, end in zip(ages, [*ages[1:], np.inf], strict=True):
         if (alive := life.survival(start)) <= 0 or start >= life.oldest:
             break
-        spent, installed, leaving = (
-            installed @ matrix / alive for matrix in passage(life, start, end, rates, ~replaces)
-        )
-        time += spent
-        failing += leaving * ~replaces
-        removed += leaving * replaces
+        replaces = plan.replaces[np.searchsorted(plan.ages, start, side="right") - 1]
+        if start in due:
+            removed += installed * replaces
+            installed = installed * ~replaces
+        found, living = passage(life, start, end, rates, ~replaces), installed / alive
+        time += living @ found.time
+        failing += living @ found.failing
+        removed += living @ found.removed
+        installed = living @ found.staying
 
     leaving = failing + removed
     steps = np.column_stack([leaving[:, 2:], np.zeros(len(leaving))])
@@ -71,8 +76,8 @@ def evaluate_plan(system: AgeReplacement, plan: Plan) -> Estimate:
     starts = np.linalg.solve((np.eye(len(steps)) - steps + 1).T, np.ones(len(steps))).clip(min=0)
     time[:, 0] = leaving[:, 1] / rates[0]
     starts /= starts @ time.sum(axis=1)
-    found = (starts @ time)[None], (starts @ failing).sum(keepdims=True), (starts @ removed).sum(keepdims=True)
-    return Estimate.closed_form(*_first_row(*system.accrued_alone(*found)))
+    failures, replacements = ((starts @ counts).sum(keepdims=True) for counts in (failing, removed))
+    return Estimate.closed_form(*_first_row(*system.accrued_alone((starts @ time)[None], failures, replacements)))
 
 
 def price(system: AgeReplacement, shares: Sequence[Array]) -> tuple[float, Metrics]:
@@ -120,7 +125,7 @@ def downtime_by_stock(lifetime: Lifetime, age: float, repair_rate: float, server
 def _service(lifetime: Lifetime, age: float, rates: Array) -> tuple[Array, Array]:
     installed = np.append(0.0, rates[1:])  # nothing ages at level 0, so its rate must not set the pace
     service = span(lifetime, 0.0, age, installed)
-    return service.time(installed), service.no_return(installed)
+    return service.time(installed, np.ones(len(rates), dtype=bool)), service.no_return(installed)
 
 
 @njit(cache=True)  # type: ignore[untyped-decorator]

@@ -24,7 +24,7 @@ from repairlab.systems.age_replacement import AgeReplacement
 _ROUNDS = 500
 _SETTLED = 1e-8  # change in any share of time, from one round to the next
 _TINY = 1e-280
-_SLOWEST = 1e-3  # of an asset's fastest return rate, which bounds the series; see `_floored`
+_SLOWEST = 1e-3  # of a running asset's fastest return rate
 _LARGEST_BAND = 2 * 10**8  # multiplications to solve one asset under priority
 
 
@@ -49,7 +49,7 @@ def decompose(system: AgeReplacement) -> Estimate:
 
 
 def _floored(rates: Array) -> Array:
-    """An asset starved by others may get parts back at almost no rate. With all in the shop, that is harmless."""
+    """The series grows with the spread of a running asset's rates, so that is capped. Waiting while down is free."""
     running = rates[:-1]
     return np.append(running.clip(min=_SLOWEST * running.max(initial=0.0)), rates[-1]).clip(min=1e-30)
 

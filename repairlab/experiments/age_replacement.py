@@ -10,16 +10,21 @@ from repairlab.analytic.age_replacement import evaluate, running_cost
 from repairlab.analytic.age_replacement_shop import decompose
 from repairlab.errors import NotApplicable
 from repairlab.experiments import age_replacement_exhibits as exhibits
-from repairlab.experiments.age_replacement_optimum import Optimum, best_design, optimum, require_small
+from repairlab.experiments.age_replacement_optimum import Optimum, best_design, optimum, require_small, rough_cost
+from repairlab.experiments.age_replacement_probe import probed_cost
 from repairlab.experiments.age_replacement_search import Open, best_alone, choose
 from repairlab.experiments.exhibits import Exhibit
 from repairlab.experiments.lab import OPTIMAL, Candidate, Lab, Settings
+from repairlab.mdp.estimate import Estimate
+from repairlab.mdp.model import Rule
+from repairlab.mdp.simulator import Simulation
 from repairlab.policies.rules import age_replacement as rules
 from repairlab.scenarios.age_replacement import AgeReplacementScenario
 from repairlab.scenarios.schema import Design
 from repairlab.systems.age_replacement import AgeReplacement, Asset
 from repairlab.systems.age_replacement_grid import AgeGrid
 from repairlab.systems.age_replacement_lifetime import YOUNGEST
+from repairlab.systems.age_replacement_run import FixedAgeRun, FixedAges
 
 _LEARNING_AGES = 120
 _STAYING_DOWN = "Staying down is cheapest: {} costs more to run than its downtime does, so do not run it."
@@ -53,6 +58,29 @@ class AgeReplacementLab(Lab[AgeReplacementScenario]):
         require_small(self._staged)
         return replace(self.stage(), model=AgeGrid(self._staged, _LEARNING_AGES))
 
+    def adopt(self, rule: Rule) -> Candidate:
+        if not (self._alone and self.scenario.is_open) or probed_cost(self._staged, rule) is None:
+            return super().adopt(rule)
+
+        def cost(system: AgeReplacement) -> float:
+            estimate = probed_cost(system, rule)
+            return math.inf if estimate is None else estimate.cost
+
+        system = best_design(self._staged, self._free, cost)
+        return Candidate(system, rule, _design(system), design_proven=False)
+
+    def calculate(self, candidate: Candidate) -> Estimate | None:
+        model, rule = candidate.model, candidate.rule
+        if candidate.estimate is None and self._alone and isinstance(model, AgeReplacement) and rule is not None:
+            return probed_cost(model, rule)
+        return super().calculate(candidate)
+
+    def simulation(self, candidate: Candidate) -> Simulation:
+        if not isinstance(candidate.rule, FixedAges):
+            return super().simulation(candidate)
+        compiled = FixedAgeRun(candidate.rule.system)
+        return Simulation(compiled, compiled.baseline, self.settings.seed)
+
     def shape(self, candidate: Candidate) -> list[Exhibit]:
         return [exhibits.threshold_sheet(self._optimum[1].plan)]
 
@@ -68,7 +96,7 @@ class AgeReplacementLab(Lab[AgeReplacementScenario]):
 
     @cached_property
     def _staged(self) -> AgeReplacement:
-        system = self._system
+        system = replace(self._system, reviews=self._system.review_ages)
         if self.scenario.is_open:
             design = self.best().design
             system = system.with_design(design["servers"], design["parts"])
@@ -88,7 +116,7 @@ class AgeReplacementLab(Lab[AgeReplacementScenario]):
         system = self._system
         if self.scenario.is_open:
             start, _ = choose(system, self._free._replace(ages=[True]))
-            system = best_design(start, self._free, self.solve)
+            system = best_design(start, self._free, partial(rough_cost, solve=self.solve))
         return system, optimum(system, self.solve)
 
     def _optimal(self) -> Candidate:

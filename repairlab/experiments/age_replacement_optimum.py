@@ -9,7 +9,6 @@ it is the largest change in cost from acting only at the grid ages, or from movi
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -52,26 +51,25 @@ def optimum(system: AgeReplacement, solve: Solver) -> Optimum:
     return Optimum(plan.merged(), Estimate("approximate", exact.cost, metrics=exact.metrics | {"grid_error": error}))
 
 
-def best_design(start: AgeReplacement, free: Open, solve: Solver) -> AgeReplacement:
-    """A local search over the open parts and servers."""
-    require_small(start)
+def best_design(start: AgeReplacement, free: Open, cost: Callable[[AgeReplacement], float]) -> AgeReplacement:
+    """A local search over the open parts and servers of one asset."""
     with progress.task("Choosing the design") as task:
 
-        @cache
-        def cost(point: Point) -> float:
+        def cost_at(point: Point) -> float:
             servers, parts = point
-            if min(point) < 1 or parts > MOST_PARTS or (free.servers and servers > parts):
+            if min(point) < 1 or parts > max(MOST_PARTS, start.assets[0].parts) or (free.servers and servers > parts):
                 return math.inf
             task.advance(note=f"{parts} parts, {servers} servers")
-            return rough_cost(start.with_design(servers, [parts]), solve)
+            return cost(start.with_design(servers, [parts]))
 
         axes = [axis for axis, flag in enumerate([free.servers, *free.parts]) if flag]
-        servers, parts = descend(cost, (start.servers, start.assets[0].parts), axes)
+        servers, parts = descend(cost_at, (start.servers, start.assets[0].parts), axes)
     return start.with_design(servers, [parts])
 
 
 def rough_cost(system: AgeReplacement, solve: Solver) -> float:
     """The cost of the plan from a coarse grid. A threshold's error counts only in its square."""
+    require_small(system)
     return evaluate_plan(system, _solve(system, solve, _COARSE)[0].merged()).cost
 
 

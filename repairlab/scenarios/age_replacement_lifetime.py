@@ -88,7 +88,7 @@ def _weibull_shape(cv: float) -> float:
 def _read(value: Any, as_family: ValidatorFunctionWrapHandler) -> Any:
     if isinstance(value, Mapping | Family):
         return as_family(value)
-    if not all(hasattr(value, name) for name in ("dist", "pdf", "cdf", "sf", "isf", "mean", "support")):
+    if not all(hasattr(value, name) for name in ("dist", "pdf", "cdf", "sf", "isf", "rvs", "mean", "support")):
         raise ValueError(
             'must be a table such as { family = "weibull", shape = 2, mean = 1 }, or from Python a frozen '
             f"continuous scipy.stats distribution, not {value!r:.60}"

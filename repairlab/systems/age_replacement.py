@@ -48,7 +48,7 @@ class AgeReplacement(Model):
     repair_rate: float
     server_cost: float
     priority: bool = False
-    reviews: Sequence[Array] | None = None  # per asset, the ages at which a step ends; by default `review_ages`
+    reviews: Sequence[Array] | None = None  # per asset, the ages at which a step ends; by default `round_ages`
 
     def __post_init__(self) -> None:
         self.parts = np.array([asset.parts for asset in self.assets])
@@ -141,7 +141,7 @@ class AgeReplacement(Model):
         busy = np.minimum(self.parts.sum() - good.sum(axis=1), self.servers)
         to_repair = np.full(len(states), np.inf)
         np.divide(-np.log(draws[-1]), busy * self.repair_rate, out=to_repair, where=busy > 0)
-        reviews = np.column_stack([r[np.searchsorted(r, ages[:, i], "right")] for i, r in enumerate(self._reviews)])
+        reviews = np.column_stack([r[np.searchsorted(r, ages[:, i], "right")] for i, r in enumerate(self.review_ages)])
         time = np.minimum(to_repair, np.where(up, reviews - ages, np.inf).min(axis=1))
         time, failed = self._first_failure(ages, up, time, draws)
 
@@ -161,12 +161,15 @@ class AgeReplacement(Model):
             life, age = asset.lifetime, ages[:, i]
             fatal = draws[i] * life.survival(age)  # the part fails when its survival falls to this
             rows = np.flatnonzero(up[:, i] & ((life.survival(age + time) <= fatal) | (age + time >= life.oldest)))
-            time[rows] = (np.minimum(life.age_at(fatal[rows]), life.oldest) - age[rows]).clip(0, time[rows])
-            failing[rows] = i
+            if len(rows):
+                time[rows] = (np.minimum(life.age_at(fatal[rows]), life.oldest) - age[rows]).clip(0, time[rows])
+                failing[rows] = i
         return time, failing[:, None] == np.arange(len(self.assets))
 
     def _send(self, states: Array, rows: Array, assets: Array) -> None:
         """Take the installed part to the shop."""
+        if not len(rows):
+            return
         good, ages, queue = self.split(states)
         if self._queued:
             queue[rows, (self.parts.sum() - good[rows].sum(axis=1)).astype(int)] = assets + 1
@@ -175,6 +178,8 @@ class AgeReplacement(Model):
 
     def _receive(self, states: Array, rows: Array, places: Array) -> None:
         """Bring back the part at that place in the order of service."""
+        if not len(rows):
+            return
         good, _, queue = self.split(states)
         if self._queued:
             owners = queue[rows, places].astype(int) - 1
@@ -186,8 +191,9 @@ class AgeReplacement(Model):
         good[rows, owners] += 1
 
     @cached_property
-    def _reviews(self) -> list[Array]:
-        reviews = [review_ages(asset) for asset in self.assets] if self.reviews is None else self.reviews
+    def review_ages(self) -> list[Array]:
+        """Per asset, in rising order and ending with infinity."""
+        reviews = [round_ages(asset) for asset in self.assets] if self.reviews is None else self.reviews
         return [np.append(ages[np.isfinite(ages)], np.inf) for ages in reviews]
 
     def describe(self, state: Array) -> str:
@@ -217,7 +223,7 @@ def first_due(due: Array) -> Array:
     return np.where(due.any(axis=1), due.argmax(axis=1) + 1, KEEP)
 
 
-def review_ages(asset: Asset) -> Array:
+def round_ages(asset: Asset) -> Array:
     """Multiples of a round step, at most 1/20 of the mean life, and the asset's fixed age if it has one."""
     life = asset.lifetime
     spread = np.ptp(life.age_at(np.array([0.1, 0.9])))

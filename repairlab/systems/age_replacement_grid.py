@@ -67,7 +67,7 @@ class AgeGrid(ListedModel):
         for step, (start, end) in enumerate(zip(self.ages, [*self.ages[1:], np.inf], strict=True)):
             found = passage(life, start, end, rates, np.ones(len(rates), dtype=bool))
             alive = life.survival(start)
-            chances[step] = np.hstack([found.staying, found.leaving]) / alive
+            chances[step] = np.hstack([found.staying, found.failing]) / alive
             time.append(found.time / alive)
         times = np.array(time)
         chances[chances < _NOISE] = 0

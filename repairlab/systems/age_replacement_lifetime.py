@@ -26,6 +26,7 @@ class Distribution(Protocol):
     def cdf(self, age: Array, /) -> Array: ...
     def sf(self, age: Array, /) -> Array: ...
     def isf(self, survival: Array, /) -> Array: ...
+    def rvs(self, *, size: tuple[int, ...], random_state: np.random.Generator) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,9 @@ class Gamma:
     def isf(self, survival: Array) -> Array:
         return special.gammainccinv(self.shape, survival) * self.scale
 
+    def rvs(self, *, size: tuple[int, ...], random_state: np.random.Generator) -> Array:
+        return random_state.gamma(self.shape, self.scale, size)
+
 
 @dataclass(frozen=True)
 class Weibull:
@@ -63,6 +67,9 @@ class Weibull:
     def isf(self, survival: Array) -> Array:
         with np.errstate(divide="ignore"):
             return self.scale * np.abs(np.log(survival)) ** (1 / self.shape)
+
+    def rvs(self, *, size: tuple[int, ...], random_state: np.random.Generator) -> Array:
+        return self.scale * random_state.weibull(self.shape, size)
 
     def _hazard(self, age: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -86,6 +93,9 @@ class Lognormal:
     def isf(self, survival: Array) -> Array:
         return self.scale * np.exp(-self.sigma * special.ndtri(survival))
 
+    def rvs(self, *, size: tuple[int, ...], random_state: np.random.Generator) -> Array:
+        return self.scale * random_state.lognormal(0.0, self.sigma, size)
+
     def _score(self, age: Array) -> Array:
         with np.errstate(divide="ignore"):
             return np.log(age / self.scale) / self.sigma
@@ -97,6 +107,7 @@ class Lifetime:
     def __init__(self, distribution: Distribution) -> None:
         self.mean = float(distribution.mean())
         self.failed_by, self.survival, self.age_at = distribution.cdf, distribution.sf, distribution.isf
+        self.draw = distribution.rvs
 
     @cached_property
     def oldest(self) -> float:

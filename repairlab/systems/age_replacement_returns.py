@@ -40,16 +40,19 @@ class Span:
             total = np.ptp(lifetime.mean_service(np.array([start, end])))
             self._time_weights[-1] += max(total - self._time_weights.sum(), 0.0)
 
-    def time(self, rates: Array) -> Array:
-        """From level i at the start, the expected time at level n. Not conditional on being alive at the start."""
-        return _series(rates / self._pace, self._time_weights)
+    def time(self, rates: Array, kept: Array) -> Array:
+        """From level i at the start, the expected time at level n, times the chance of being alive at the start.
 
-    def reached(self, rates: Array) -> Array:
-        """From level i at the start, the chance of level n at the end, if the part is still alive."""
+        A part that rises to a level that is not `kept` is taken out.
+        """
+        return _series(rates / self._pace, kept, self._time_weights)
+
+    def reached(self, rates: Array, kept: Array) -> Array:
+        """From level i at the start, the chance of level n at the end, for a part that does not fail."""
         weights = self._poisson_weights(np.array([self._horizon]), np.ones(1))
         if len(weights) == self._terms:
             weights[-1] += max(1 - weights.sum(), 0.0)
-        return _series(rates / self._pace, weights)
+        return _series(rates / self._pace, kept, weights)
 
     def no_return(self, rates: Array) -> Array:
         """For a span from age 0, E[exp(−λZ)] at each rate: the chance that the part leaves before any returns."""
@@ -84,19 +87,18 @@ class Passage(NamedTuple):
 
     time: Array
     staying: Array  # the chance of being still installed at the second age
-    leaving: Array  # the chance of coming out before it
+    failing: Array
+    removed: Array
 
 
 def passage(lifetime: Lifetime, start: float, end: float, rates: Array, kept: Array) -> Passage:
-    """A part comes out when it fails, and at once at any level that is not `kept`."""
-    rates = rates * kept
+    """The part is removed the moment that a return brings the stock to a level that is not `kept`."""
     between = span(lifetime, start, end, rates)
     before, after = lifetime.survival(np.array([start, end]))
-    time, staying = between.time(rates) * kept, after * between.reached(rates) * kept
-    rising = time * rates
-    leaving = before * np.eye(len(rates)) - staying - rising
-    leaving[:, 1:] += rising[:, :-1]
-    return Passage(time, staying, leaving.clip(min=0))
+    time, staying = between.time(rates, kept), after * between.reached(rates, kept)
+    arriving = np.roll(time * rates, 1, axis=1)  # the top rate is 0, so nothing wraps round
+    failing = before * np.eye(len(rates)) + arriving * kept - time * rates - staying
+    return Passage(time, staying, failing.clip(min=0), arriving * ~kept)
 
 
 def _surely_above(mean: float) -> float:
@@ -126,8 +128,8 @@ def _poisson_mixture(means: Array, weights: Array, count: int) -> Array:
 
 
 @njit(cache=True)  # type: ignore[untyped-decorator]
-def _series(rises: Array, weights: Array) -> Array:
-    """Σⱼ weightⱼ·Uʲ, where U moves from n to n + 1 with chance `rises[n]`."""
+def _series(rises: Array, kept: Array, weights: Array) -> Array:
+    """Σⱼ weightⱼ·Uʲ, where U moves from n to n + 1 with chance `rises[n]`, and loses what enters a level not kept."""
     size = len(rises)
     total = np.zeros((size, size))
     for first in range(size):
@@ -140,7 +142,7 @@ def _series(rises: Array, weights: Array) -> Array:
             for level in range(low, high + 1):
                 here = power[level]
                 total[first, level] += weight * here
-                power[level] = here * (1 - rises[level]) + arriving
+                power[level] = here * (1 - rises[level]) + arriving * kept[level]
                 arriving = here * rises[level]
             while low < high and power[low] < 1e-100:
                 low += 1

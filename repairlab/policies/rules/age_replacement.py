@@ -6,15 +6,13 @@ import numpy as np
 
 from repairlab.analytic.age_replacement import Plan
 from repairlab.mdp.model import Array, Rule
-from repairlab.systems.age_replacement import AgeReplacement, first_due
+from repairlab.systems.age_replacement import AgeReplacement
+from repairlab.systems.age_replacement_run import FixedAges
 
 
 def age_threshold(system: AgeReplacement) -> tuple[AgeReplacement, Rule]:
     """Replace each part at its asset's fixed age, even with no spare on hand."""
-    thresholds = np.array([asset.replace_at for asset in system.assets])
-    return replace(system, reviews=list(thresholds[:, None])), lambda states: first_due(
-        system.split(states)[1] >= thresholds
-    )
+    return replace(system, reviews=[np.array([asset.replace_at]) for asset in system.assets]), FixedAges(system)
 
 
 def planned(system: AgeReplacement, plan: Plan) -> tuple[AgeReplacement, Rule]:
