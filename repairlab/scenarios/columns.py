@@ -83,7 +83,7 @@ def vocabulary(kind: str, fields: dict[str, Slot]) -> Vocabulary:
     for field in fields:
         ending = field.rpartition(".")[2]
         own = [kind] * (field == "name") + [field] + [ending] * (endings[ending] == 1)
-        spellings[field] = own + (_SPELLINGS[field].split("|") if field in _SPELLINGS else [])
+        spellings[field] = "|".join([*own, _SPELLINGS.get(field, field)])
     return Vocabulary(spellings)
 
 

@@ -136,6 +136,11 @@ class RowTable:
         return False
 
     def _require_columns(self) -> None:
+        if len(self.columns) < 2 < len(self.slots):
+            raise InputError(
+                f"{self.table.label}: needs a row per {self._kind}, under headers such as {listed(list(self.slots))}; "
+                "a log of lifetimes or work orders goes to `repairlab fit` first"
+            )
         for field, slot in self.slots.items():
             if slot.required and field not in self.columns:
                 wanted = self._kind if field == "name" else field

@@ -1,7 +1,7 @@
 """Matching headers loosely to the fields that they stand for."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import NamedTuple
 
@@ -25,13 +25,13 @@ class _Match(NamedTuple):
 
 
 class Vocabulary:
-    """The spellings of each field. One that ends in "?" counts only if no other column gives the field."""
+    """The spellings of each field, between bars. One that ends in "?" yields to any other column for the field."""
 
-    def __init__(self, spellings: Mapping[str, Iterable[str]]) -> None:
+    def __init__(self, spellings: Mapping[str, str]) -> None:
         self._fields: dict[str, tuple[str, bool]] = {}
         self._usual: dict[str, str] = {}
         for field, names in spellings.items():
-            for name in names:
+            for name in names.split("|"):
                 key = "".join(words(name))
                 self._fields.setdefault(key, (field, name.endswith(_LAST_RESORT)))
                 self._usual.setdefault(key, name.rstrip(_LAST_RESORT).strip())

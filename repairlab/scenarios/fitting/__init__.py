@@ -1,0 +1,1 @@
+"""Scenario parameters from logs: lifetimes from ages at failure, and rates from work orders."""
