@@ -1,0 +1,5 @@
+"""The supply network's planners and control policies."""
+
+from repairlab.experiments.supply_network.lab import SupplyNetworkLab
+
+LAB = SupplyNetworkLab
