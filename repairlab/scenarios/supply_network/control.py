@@ -38,15 +38,11 @@ def control_model(network: "SupplyNetworkScenario") -> SupplyNetwork:
         return unit.inspection_time + repair.time + 2 * leg.time, repair.cost + 2 * leg.cost, repair.man_hours
 
     def usual_centre(unit: Unit, central: Central) -> int:
-        if unit.name in central.repair_at:
-            return [centre.name for centre in centres].index(central.repair_at[unit.name][0])
-        return int(np.argmin([repairing(unit, central, centre)[1] for centre in centres]))
+        repair = network.repair_of(unit, central, 0)
+        return 0 if repair is None else [centre.name for centre in centres].index(repair.centre)
 
     def buying(unit: Unit, central: Central) -> tuple[float, float]:
-        offers = network.offers[unit.name]
-        named = [offers[name] for name in central.buy_from.get(unit.name, offers)]
-        offer = min(named, key=lambda offer: offer.full_cost(unit), default=None)
-        if offer is None:
+        if (offer := network.offer_of(unit, central, 0)) is None:
             return math.inf, 0.0
         return unit.inspection_time + offer.lead_time * offer.orders, offer.full_cost(unit)
 

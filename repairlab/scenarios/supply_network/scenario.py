@@ -67,11 +67,14 @@ class SupplyNetworkScenario(Scenario):
 
     def changed(self, fields: Mapping[str, Any]) -> Self:
         """A copy with other fields, unchecked. Unlike `model_copy`, it forgets the look-ups."""
-        return self.model_construct(**{name: getattr(self, name) for name in type(self).model_fields} | dict(fields))
+        kept = {name: getattr(self, name) for name in type(self).model_fields}
+        return self.model_construct(**kept | dict(fields)).with_notes(self.notes)
 
     @property
     def has_plan(self) -> bool:
-        return any(w.stock for w in [*self.local, *self.central]) or any(c.repair_at or c.buy_from for c in self.central)
+        return any(local.stock for local in self.local) or any(
+            c.stock or c.repair_at or c.buy_from for c in self.central
+        )
 
     @property
     def midpoints(self) -> list[float]:
@@ -160,6 +163,20 @@ class SupplyNetworkScenario(Scenario):
         """Whether a region ever has this unit in service."""
         bases = (base for local in self.served[central.name] for base in self.bases_of(local))
         return any(base.installed_at(unit.name, (self.horizon or 0) / 2) > 0 for base in bases)
+
+    def repair_of(self, unit: Unit, central: Central, interval: int) -> Repair | None:
+        """Where a region has a unit repaired: as given, or else where it costs least."""
+        repairs = self.repairs[unit.name]
+        if unit.name in central.repair_at:
+            return repairs[tables.in_interval(central.repair_at[unit.name], interval)]
+        return min(repairs.values(), key=lambda r: r.cost + 2 * self.leg(central.name, r.centre).cost, default=None)
+
+    def offer_of(self, item: Item, central: Central, interval: int) -> Offer | None:
+        """From whom a region buys an item: as given, or else where it costs least."""
+        offers = self.offers[item.name]
+        if item.name in central.buy_from:
+            return offers[tables.in_interval(central.buy_from[item.name], interval)]
+        return min(offers.values(), key=lambda offer: offer.full_cost(item), default=None)
 
     def peak_demand(self, base: Base) -> float:
         """Failures per unit time at a base, of all units, at the busier end of the horizon."""
