@@ -15,6 +15,8 @@ MAX_LATTICE_STATES = 12_000_000
 TRANSITIONS_PER_STATE = 40  # on average, at the limit on states
 TABLE_BYTES = 1_000  # per state, for a few actions with a few outcomes each
 LATTICE_BYTES = 100
+LIMIT_REACHED = "the iteration limit was reached"
+ILL_CONDITIONED = "the equations are too ill-conditioned for the bounds to meet"
 
 
 def require_listable(model: Model, max_states: int = MAX_STATES) -> ListedModel:

@@ -12,6 +12,7 @@ from repairlab import progress
 from repairlab.errors import NotApplicable
 from repairlab.mdp.bounds import Answer, Bracket, Excess, Values, cheapest, excess_of
 from repairlab.mdp.graphs import closed_classes, steer
+from repairlab.mdp.limits import ILL_CONDITIONED, LIMIT_REACHED
 from repairlab.mdp.linear import Chain
 from repairlab.mdp.model import Array
 from repairlab.mdp.process import Process, TimelessLoop, jumps
@@ -19,7 +20,6 @@ from repairlab.mdp.process import Process, TimelessLoop, jumps
 MAX_IMPROVEMENTS = 2_000
 MAX_SWEEPS = 100_000
 MAX_PROGRAM_CHOICES = 100_000
-LIMIT_REACHED = "the iteration limit was reached"
 _ROUGH, _CAREFUL = 1e-2, 1e-8  # by how much an evaluation cuts its residual
 _ROUGH_ROUNDS = 25
 _PATIENCE = 4  # evaluations of one policy that may fail to halve its residual
@@ -65,12 +65,13 @@ def policy_iteration(process: Process, policy: Array, initial: Array, goal: Goal
             np.linalg.norm(residual / unit) / 2
         )
         failures += failed
-        if (improved != policy).any():
+        promise, doubt = (scores[policy] - scores[improved]).max(), np.abs(scores[policy]).max()
+        if (improved != policy).any() and (rough or failed or promise > 10 * doubt):  # else evaluate better first
             policy, chain, idle = improved, None, 0
         else:
             rough, idle = False, idle + failed
         if idle >= _PATIENCE or (failures >= _MOST_FAILURES and not complete):
-            return replace(answer, shortfall="the equations are too ill-conditioned for the bounds to meet")
+            return replace(answer, shortfall=ILL_CONDITIONED)
     return replace(answer, shortfall=LIMIT_REACHED)
 
 
@@ -98,7 +99,7 @@ def sweeps(process: Process, policy: Array, initial: Array) -> Iterator[Answer]:
             # The fastest growth never rises. Where waiting would exceed it, act at once, towards a state that waits.
             fastest = min(growth.max(), rates[best].max(where=~instant[best], initial=-np.inf))
             waiting = rates[best] <= max(fastest + 1e-12 * abs(fastest), rates.min())
-            noise = 1e-12 * (np.abs(values.coarse).max() + step * abs(fastest))
+            noise = 1e-12 * (np.abs(values.coarse).max() + step * np.abs(rates[best][~instant[best]]).max())
             tight = instant & (excess.amount <= noise)
             policy, _ = steer(process, np.where(waiting, best, policy), waiting, tight)
             growth = np.minimum(rates[best], fastest)

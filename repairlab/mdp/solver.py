@@ -3,6 +3,7 @@
 The numerical modules are imported only once a model is known to fit, so that a refusal is immediate.
 """
 
+import math
 from numbers import Integral, Real
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from repairlab import progress
 from repairlab.errors import InputError, NotConverged, unknown
 from repairlab.mdp.faults import misplaced, place
-from repairlab.mdp.limits import MAX_STATES
+from repairlab.mdp.lattice import has_lattice
+from repairlab.mdp.limits import LIMIT_REACHED, MAX_STATES, require_lattice_fits
 from repairlab.mdp.model import Array, Model, Rule
 from repairlab.mdp.process import TimelessLoop
 from repairlab.mdp.solution import Solution, TableSolution, TotalSolution
@@ -50,6 +52,8 @@ def solve(
     """
     check_options(model, discount, horizon, tolerance, max_iterations)
     method = method_named(method)
+    if method == "default" and discount is None and horizon is None:
+        return _average_cost(model, None, tolerance, max_iterations, max_states, start)
     table = tabulate(model, None, max_states)
     return _on_table(table, method, discount, horizon, tolerance, max_iterations, start)
 
@@ -67,6 +71,8 @@ def evaluate(
 ) -> Solution:
     """The exact cost of following `rule` from the initial state. The options are those of `solve`."""
     check_options(model, discount, horizon, tolerance, max_iterations)
+    if discount is None and horizon is None:
+        return _average_cost(model, rule, tolerance, max_iterations, max_states, start)
     table = tabulate(model, rule, max_states)
     return _on_table(table, "policy-iteration", discount, horizon, tolerance, max_iterations, start)
 
@@ -80,7 +86,7 @@ def check_options(
 ) -> None:
     if not isinstance(model, Model):
         raise InputError(
-            f"a model is needed, not a {type(model).__name__}: use a scenario's build(), from_arrays or a Model subclass"
+            f"a model is needed, not a {type(model).__name__}: use a scenario's build(), from_arrays or your own Model"
         )
     if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
         raise InputError(f"tolerance is relative, and must lie between 0 and 1, not {tolerance!r}")
@@ -89,6 +95,29 @@ def check_options(
     for name, count in [("horizon", horizon), ("max_iterations", max_iterations)]:
         if count is not None and not (isinstance(count, Integral) and count >= 1):
             raise InputError(f"{name} must be a whole number of at least 1, not {count!r}")
+
+
+def _average_cost(
+    model: Model,
+    rule: Rule | None,
+    tolerance: float,
+    max_iterations: int | None,
+    max_states: int,
+    start: Solution | None,
+) -> Solution:
+    """On the model's lattice if it has one. A table is slower and larger, but copes with harder equations."""
+    if has_lattice(model):
+        count = math.prod(int(variable.high) + 1 for variable in model.variables)
+        require_lattice_fits(count, max_states)
+        from repairlab.mdp.lattice.solution import solve_lattice
+
+        try:
+            return solve_lattice(model, rule, tolerance, max_iterations, max_states, start)
+        except NotConverged as failure:
+            if count > max_states or failure.reason == LIMIT_REACHED:
+                raise
+    method = "default" if rule is None else "policy-iteration"
+    return _on_table(tabulate(model, rule, max_states), method, None, None, tolerance, max_iterations, start)
 
 
 def _on_table(

@@ -11,11 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
+from repairlab.mdp.lattice import Axis, LatticeModel
 from repairlab.mdp.model import Array, EventModel, Tallies, Variable
 
 
 @dataclass(eq=False)
-class RepairShop(EventModel):
+class RepairShop(LatticeModel):
     """The state is the number broken per fleet, and action i repairs fleet i. Fields are per fleet."""
 
     names: tuple[str, ...]
@@ -38,6 +39,17 @@ class RepairShop(EventModel):
 
     def state_count(self) -> int:
         return math.prod(int(most) + 1 for most in self.parts)
+
+    def axes(self) -> list[Axis]:
+        levels = np.minimum(np.arange(self.parts.max() + 1)[:, None], self.parts)
+        running = self.running(levels)
+        rise = self.failure_rate * running
+        cost = self.holding_cost * self.spares + self.downtime_cost * (self.machines - running)
+        urgency = self.log_saving_rate + self.log_shortage_risk(levels)
+        return [
+            Axis(rise[: most + 1, i], self.repair_rate[i], cost[: most + 1, i], urgency[: most + 1, i])
+            for i, most in enumerate(self.parts)
+        ]
 
     def allowed(self, states: Array) -> Array:
         """A fleet with something broken. With nothing broken, every action means waiting."""
