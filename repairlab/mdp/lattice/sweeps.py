@@ -8,7 +8,6 @@ Most of what elimination drops is put back on the diagonal, which keeps smooth e
 
 from typing import NamedTuple
 
-import numpy as np
 from numpy import uint64
 
 from repairlab.mdp.compiled import compiled_loosely
