@@ -15,6 +15,7 @@ from repairlab.version import __version__ as __version__
 if TYPE_CHECKING:
     from repairlab import mdp
     from repairlab.envs.single import Features
+    from repairlab.experiments.fit import fit
     from repairlab.experiments.results import Result
     from repairlab.experiments.studies.study import study
     from repairlab.report.comparison import Comparison
@@ -30,6 +31,7 @@ __all__ = [
     "RepairLabError",
     "Result",
     "compare",
+    "fit",
     "load",
     "make_env",
     "make_sb3_env",
@@ -42,6 +44,7 @@ _HOMES = {
     "Features": "envs.single",
     "Result": "experiments.results",
     "compare": "wiring",
+    "fit": "experiments.fit",
     "load": "scenarios.loading",
     "make_env": "wiring",
     "make_sb3_env": "wiring",
