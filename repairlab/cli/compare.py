@@ -30,7 +30,7 @@ def compare(
     from repairlab.experiments.lab import Settings, open_lab
     from repairlab.report.comparison import Comparison
     from repairlab.report.export import check_folder, write_tables
-    from repairlab.report.tables import comparison_sheet, tidy_rows
+    from repairlab.report.tables import screenful, tidy_rows
     from repairlab.report.terminal import show
 
     for path in filter(None, (csv, report)):
@@ -42,7 +42,7 @@ def compare(
     if json:
         print_json(comparison.to_dict())
     else:
-        show([comparison_sheet(comparison), *(e for result in comparison.results for e in result.exhibits)])
+        show(screenful(comparison))
     if csv:
         write_csv(csv, *tidy_rows(comparison))
     if tables and not write_tables(tables, candidates):

@@ -16,6 +16,7 @@ class Sheet:
     rows: Sequence[Sequence[Cell]]
     notes: Sequence[str] = ()
     digits: int = 5
+    detail: bool = False  # long, and for looking up: a comparison shows it folded or cut short
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class DecisionMap:
     occupancy: Sequence[Sequence[float]]  # share of time
     optimal_choices: Sequence[Sequence[int]] | None = None  # drawn as a switching curve
     notes: Sequence[str] = ()
+    steps: Sequence[int] = (1, 1)  # from one cell to the next, in x and in y
 
     def taken(self) -> dict[int, str]:
         """The actions that appear on the map, by index."""

@@ -14,7 +14,7 @@ from repairlab.experiments.lab import Candidate, Lab
 from repairlab.experiments.pictures import explain
 from repairlab.report.export import toml_text
 from repairlab.report.page import sheet_html, write_page
-from repairlab.report.tables import comparison_sheet, number
+from repairlab.report.tables import comparison_sheet, number, row_exhibits
 from repairlab.report.verdict import verdict
 from repairlab.scenarios.schema import Scenario
 
@@ -59,7 +59,11 @@ class Comparison(results.Comparison):
     @cached_property
     def _exhibits(self) -> list[Exhibit]:
         explained = [] if self._origin is None else explain(*self._origin, [row.policy for row in self.results])
-        exhibits = [*cost_pictures(self), *explained, *(exhibit for row in self.results for exhibit in row.exhibits)]
+        exhibits = [
+            *cost_pictures(self),
+            *explained,
+            *(exhibit for row in self.results for exhibit in row_exhibits(row)),
+        ]
         return sorted(exhibits, key=lambda exhibit: isinstance(exhibit, Sheet))
 
     def _repr_html_(self) -> str:

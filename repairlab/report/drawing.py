@@ -109,8 +109,9 @@ def _decision_map(decisions: DecisionMap, axes: Axes) -> Drawn:
     strength = np.where(choices < 0, 0.0, _shading(np.array(decisions.occupancy)))
     colours = np.array([to_rgb(colour(index)) for index in range(len(decisions.actions))])
     cells = 1 - strength[..., None] * (1 - colours[choices])
-    axes.imshow(cells, origin="lower", aspect="auto", interpolation="none")
-    lettered = max(choices.shape) <= _LETTERED_SIDE
+    right, top = np.multiply(choices.shape[::-1], decisions.steps) - 0.5
+    axes.imshow(cells, origin="lower", aspect="auto", interpolation="none", extent=(-0.5, right, -0.5, top))
+    lettered = max(right, top) < _LETTERED_SIDE
     for y, x in np.argwhere((choices >= 0) & lettered):
         ink = "white" if cells[y, x].mean() < 0.45 else INK
         axes.text(x, y, letter(choices[y, x]), ha="center", va="center_baseline", size=7, color=ink, in_layout=False)
@@ -119,7 +120,8 @@ def _decision_map(decisions: DecisionMap, axes: Axes) -> Drawn:
         for index, action in decisions.taken().items()
     ]
     if decisions.optimal_choices is not None and (curve := _borders(np.array(decisions.optimal_choices))):
-        axes.add_collection(LineCollection(curve, colors="black", linewidths=2, capstyle="projecting"))
+        edges = list(np.multiply(curve, decisions.steps) - 0.5)
+        axes.add_collection(LineCollection(edges, colors="black", linewidths=2, capstyle="projecting"))
         key.append(("the optimum switches", Line2D([], [], color="black", linewidth=2)))
     key += [(label, Patch(facecolor=MUTED, alpha=shade)) for _, shade, label in _SHADES]
     _number_axis(axes.xaxis, decisions.x_label, whole=True)
@@ -137,12 +139,12 @@ def _shading(occupancy: Array) -> Array:
     )
 
 
-def _borders(choices: Array) -> list[list[tuple[float, float]]]:
-    """The edges between neighbouring states that take different actions."""
+def _borders(choices: Array) -> list[list[tuple[int, int]]]:
+    """The edges between neighbouring states that take different actions, in cells from the corner."""
     across = (choices[:, 1:] != choices[:, :-1]) & (choices[:, 1:] >= 0) & (choices[:, :-1] >= 0)
     up = (choices[1:] != choices[:-1]) & (choices[1:] >= 0) & (choices[:-1] >= 0)
-    uprights = [[(x + 0.5, y - 0.5), (x + 0.5, y + 0.5)] for y, x in np.argwhere(across)]
-    return uprights + [[(x - 0.5, y + 0.5), (x + 0.5, y + 0.5)] for y, x in np.argwhere(up)]
+    uprights = [[(x + 1, y), (x + 1, y + 1)] for y, x in np.argwhere(across)]
+    return uprights + [[(x, y + 1), (x + 1, y + 1)] for y, x in np.argwhere(up)]
 
 
 def _diagram(diagram: Diagram, axes: Axes) -> Drawn:

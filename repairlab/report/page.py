@@ -14,8 +14,9 @@ from markupsafe import Markup
 from repairlab.experiments.exhibits import Exhibit, Picture, Sheet
 from repairlab.files import write_text
 from repairlab.report.tables import sheet_text
+from repairlab.version import __version__
 
-_LIBRARIES = ("repairlab", "numpy", "scipy", "numba", "gymnasium", "stable-baselines3", "torch")
+_LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "stable-baselines3", "torch")
 
 
 def write_page(
@@ -23,10 +24,14 @@ def write_page(
 ) -> None:
     """Write a page that opens with a verdict, and ends with `provenance` and the versions in use.
 
-    The first sentence of `opening` is the verdict; any lines after its first are set smaller.
+    The first line of `opening` is the verdict, and any further lines are set smaller.
     A value of `provenance` that has several lines, such as a scenario, is shown as a listing.
     """
-    versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _LIBRARIES)]
+    versions = [
+        f"RepairLab {__version__}",
+        f"Python {platform.python_version()}",
+        *(f"{name} {version(name)}" for name in _LIBRARIES),
+    ]
     facts = {name: str(value) for name, value in provenance.items()} | {"Versions": ", ".join(versions)}
     page = _templates().get_template("page.html")
     write_text(path, page.render(title=title, opening=opening.split("\n"), exhibits=list(exhibits), facts=facts))

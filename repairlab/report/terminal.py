@@ -1,7 +1,7 @@
 """Exhibits as text. Nothing is read as markup, so users' names stay as they wrote them."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from rich import box
 from rich.cells import cell_len
@@ -13,7 +13,6 @@ from repairlab.experiments.exhibits import Bars, Chart, DecisionMap, Diagram, Ex
 from repairlab.report.tables import letter, sheet_text
 
 _CHART_ROWS = 25
-_GUTTER = 2
 _WRAPPED_WIDTH = 24  # text is never squeezed narrower than this
 _PIPE_WIDTH = 200  # a file or pipe has no edge to wrap at
 
@@ -59,12 +58,13 @@ def _tables(sheet: Sheet, room: int) -> Iterator[Table]:
         max([min(width, _WRAPPED_WIDTH), *(min(cell_len(word), _WRAPPED_WIDTH) for word in heading.split())])
         for width, heading in zip(cells, sheet.columns, strict=True)
     ]
-    for columns in _groups(least, room):
+    gutter = min(2, 1, key=lambda gutter: len(_groups(least, room, gutter)))
+    for columns in _groups(least, room, gutter):
         widths = {index: least[index] for index in columns}
         for goal in (cells, wanted):  # spare room goes to wrapped cells before wrapped headings
             for index in sorted(columns, key=lambda index: goal[index] - widths[index]):
-                widths[index] += max(0, min(goal[index] - widths[index], room - _span(list(widths.values()))))
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, _GUTTER - 1, 0, 0))
+                widths[index] += max(0, min(goal[index] - widths[index], room - _span(widths.values(), gutter)))
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gutter - 1, 0, 0))
         for index, width in widths.items():
             heading = Text(sheet.columns[index])
             table.add_column(heading, max_width=width, justify="right" if numeric[index] else "left", overflow="fold")
@@ -73,17 +73,17 @@ def _tables(sheet: Sheet, room: int) -> Iterator[Table]:
         yield table
 
 
-def _groups(widths: Sequence[int], room: int) -> list[list[int]]:
+def _groups(widths: Sequence[int], room: int, gutter: int) -> list[list[int]]:
     groups = [[0]]
     for index in range(1, len(widths)):
-        if len(groups[-1]) > 1 and _span([widths[i] for i in (*groups[-1], index)]) > room:
+        if len(groups[-1]) > 1 and _span([widths[i] for i in (*groups[-1], index)], gutter) > room:
             groups.append([0])
         groups[-1].append(index)
     return groups
 
 
-def _span(widths: Sequence[int]) -> int:
-    return sum(widths) + _GUTTER * (len(widths) - 1)
+def _span(widths: Collection[int], gutter: int) -> int:
+    return sum(widths) + gutter * (len(widths) - 1)
 
 
 def _chart_sheet(chart: Chart) -> Sheet:
@@ -101,8 +101,10 @@ def _map(decisions: DecisionMap, room: int) -> Text:
     space = " " * (4 + 2 * width <= room)
     lines = [f"↑ {decisions.y_label}"]
     for y, row in reversed(list(enumerate(decisions.choices))):
-        lines.append(f"{y:>3} " + space.join("." if choice < 0 else letter(choice) for choice in row))
-    ticks = "".join(str(x).ljust(5 * len(space) + 5) for x in range(0, width, 5))
+        lines.append(
+            f"{y * decisions.steps[1]:>3} " + space.join("." if choice < 0 else letter(choice) for choice in row)
+        )
+    ticks = "".join(str(x * decisions.steps[0]).ljust(5 * len(space) + 5) for x in range(0, width, 5))
     lines.append(f"    {ticks.rstrip()} → {decisions.x_label}")
     lines.append("   ".join(f"{letter(index)}: {action}" for index, action in decisions.taken().items()))
     return Text("\n".join(lines))

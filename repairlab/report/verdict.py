@@ -59,9 +59,10 @@ def _qualifications(best: Result, rows: Sequence[Result]) -> Iterator[str]:
     if design := design_text(best.design):
         search = {None: "", True: ", proven its best", False: ", the best found but not proven so"}
         yield f"The design under {best.policy}{search[best.design_proven]}: {design}."
+    yield from best.notes
     if simulated := [row for row in rows if row.method == "simulated"]:
         yield f"Simulation gave the cost of {_listed(simulated, 'and')}; a saving counts if it holds at 95% confidence."
-    if approximate := [row for row in rows if row.method == "approximate"]:
+    if approximate := [row for row in rows if row.method == "approximate" and "grid_error" not in row.metrics]:
         yield f"An approximation gave the cost of {_listed(approximate, 'and')}, so close rows could change places."
     if all(row.policy != OPTIMAL for row in rows):
         yield "The optimum is not among these rows, so something cheaper may exist."
