@@ -52,7 +52,7 @@ class Comparison(results.Comparison):
             raise InputError("this copy of a comparison holds only its rows; write the report from the original")
         lab, candidates = self._origin
         opening = verdict(self, [name for name, candidate in candidates.items() if not candidate.comparable])
-        provenance = {"Scenario": toml_text(lab.scenario.to_dict()), "Seed": self.seed}
+        provenance = {"Scenario": toml_text(lab.scenario.to_dict()).strip(), "Seed": self.seed}
         exhibits = [comparison_sheet(self), *self._exhibits]
         write_page(Path(path), f"RepairLab: {self.system}", "\n".join(opening), exhibits, provenance)
 

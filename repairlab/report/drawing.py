@@ -111,7 +111,7 @@ def _decision_map(decisions: DecisionMap, axes: Axes) -> Drawn:
     cells = 1 - strength[..., None] * (1 - colours[choices])
     right, top = np.multiply(choices.shape[::-1], decisions.steps) - 0.5
     axes.imshow(cells, origin="lower", aspect="auto", interpolation="none", extent=(-0.5, right, -0.5, top))
-    lettered = max(right, top) < _LETTERED_SIDE
+    lettered = bool(max(right, top) < _LETTERED_SIDE)
     for y, x in np.argwhere((choices >= 0) & lettered):
         ink = "white" if cells[y, x].mean() < 0.45 else INK
         axes.text(x, y, letter(choices[y, x]), ha="center", va="center_baseline", size=7, color=ink, in_layout=False)

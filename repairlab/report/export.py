@@ -14,7 +14,7 @@ from repairlab.experiments.exhibits import Sheet
 from repairlab.experiments.lab import Candidate
 from repairlab.files import check_writable, write_csv, write_text
 
-_NAME_BYTES = 120
+_NAME_BYTES = 100  # two of these fit in a file's name
 
 
 def check_folder(folder: Path) -> None:

@@ -23,14 +23,13 @@ def comparison_sheet(comparison: Comparison) -> Sheet:
     """Best first. A column that is empty throughout is left out, and a design that all rows share is a note."""
     results = comparison.results
     shared = _shared_design(results)
-    rival = next((result.versus["policy"] for result in results if result.versus), "")
     fields = dict.fromkeys(field for result in results for field in result.design if field not in shared)
     columns = [
         ("policy", [result.policy + "*" * (result.design_proven is False) for result in results]),
         ("cost", [number(result.cost, 6) for result in results]),
         ("interval", [interval_text(result) for result in results]),
         ("gap", ["" if result.gap is None else f"{result.gap:z.2%}" for result in results]),
-        (f"against {rival}", [_versus_text(result) for result in results]),
+        ("vs best rule", [_versus_text(result) for result in results]),
         *((_words(field), [_value_text(result.design.get(field, "")) for result in results]) for field in fields),
         ("availability", [_availability_text(result.metrics.get("availability")) for result in results]),
     ]
@@ -151,7 +150,7 @@ def _bound_text(bound: float, rounding: str) -> str:
 def _versus_text(result: Result) -> str:
     versus = result.versus
     if versus is None or versus["policy"] == result.policy:
-        return ""
+        return "" if versus is None else "(best rule)"
     difference, half_width = versus["difference"], (versus["high"] - versus["low"]) / 2
     if not 1e-6 < half_width < math.inf:
         return f"{difference:+z.3g} ±{half_width:.2g}"
@@ -183,4 +182,8 @@ def letter(index: int) -> str:
 def sheet_text(sheet: Sheet) -> tuple[list[list[str]], list[bool]]:
     """The cells as text, and which columns hold only numbers."""
     rows = [[cell_text(cell, sheet.digits) for cell in row] for row in sheet.rows]
-    return rows, [all(_NUMERIC.fullmatch(row[index]) for row in rows) for index in range(len(sheet.columns))]
+    return rows, [all(_is_numeric(row[index]) for row in rows) for index in range(len(sheet.columns))]
+
+
+def _is_numeric(text: str) -> bool:
+    return all(map(_NUMERIC.fullmatch, text.split(", ")))

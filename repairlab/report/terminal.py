@@ -74,7 +74,7 @@ def _tables(sheet: Sheet, room: int) -> Iterator[Table]:
 
 
 def _groups(widths: Sequence[int], room: int, gutter: int) -> list[list[int]]:
-    groups = [[0]]
+    groups = [[0]] if widths else []
     for index in range(1, len(widths)):
         if len(groups[-1]) > 1 and _span([widths[i] for i in (*groups[-1], index)], gutter) > room:
             groups.append([0])

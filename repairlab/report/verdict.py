@@ -47,6 +47,8 @@ def _opening(leaders: Sequence[Result], beaten: Sequence[Result]) -> str:
 def _savings(best: Result, beaten: Sequence[Result]) -> str:
     def against(row: Result) -> str:
         saved = row.cost - best.cost
+        if 0 < best.cost < 0.01 * row.cost:
+            return f"over 99% against {row.policy}"
         amount = f"{number(100 * saved / row.cost, 2)}%" if best.cost >= 0 else number(saved, 3)
         return f"{_about(best, row)}{amount} against {row.policy}"
 
