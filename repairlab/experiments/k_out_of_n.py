@@ -98,18 +98,21 @@ class KOutOfNLab(Lab[KOutOfNScenario]):
 
     def _threshold(self) -> Candidate:
         point, proven, ceiling = self._choice
-        notes, is_open = [], self.scenario.is_open
+        estimate, notes, is_open = point.estimate, [], self.scenario.is_open
         if ceiling is not None:
+            estimate = replace(estimate, metrics=estimate.metrics | {"best_availability": ceiling})
             notes.append(
                 f"No design reaches the target availability of {self.scenario.target_availability:.10g}. The best "
-                f"that can be had is {ceiling:.6f}" + (", and this design comes within 1e-6 of it." if is_open else ".")
+                f"availability is {ceiling:.8g}"
+                + f", in the limit; this design has {point.availability:.8g}" * is_open
+                + "."
             )
         return Candidate(
             point.system,
             threshold(point.maintain_at),
             _design(point.system) | {"maintain_at": point.maintain_at},
             proven if is_open or self.scenario.maintain_at is None else None,
-            point.estimate,
+            estimate,
             notes=notes,
             exhibits=[exhibits.frontier_sheet(self._frontier, self._level)] if is_open and self._frontier else [],
         )
@@ -132,7 +135,7 @@ class KOutOfNLab(Lab[KOutOfNScenario]):
             solution = self.solve(system)
             rule, estimate = solution.rule, solution.estimate()
         if target is not None and (availability := estimate.metrics["availability"]) < target - 1e-12:
-            notes.append(f"It minimises cost, and its availability of {availability:.6f} is below the target.")
+            notes.append(f"It minimises cost, and its availability of {availability:.8g} is below the target.")
         return Candidate(system, rule, _design(system), proven, estimate, solution, notes=notes)
 
     def _approximate(self, name: str) -> Estimate:

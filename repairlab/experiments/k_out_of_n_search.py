@@ -11,6 +11,7 @@ import heapq
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from repairlab import progress
 from repairlab.analytic import k_out_of_n_cycles as cycles
 from repairlab.analytic.k_out_of_n import ROUNDING, Thresholds
 from repairlab.errors import NotApplicable, TooLarge
+from repairlab.experiments.search import descend
 from repairlab.mdp.estimate import Estimate
 from repairlab.mdp.model import Array
 from repairlab.scenarios.k_out_of_n import KOutOfNScenario
@@ -28,8 +30,9 @@ from repairlab.scenarios.schema import MAX_COUNT
 from repairlab.systems.k_out_of_n import KOutOfN
 from repairlab.systems.k_out_of_n_wear import Calls
 
-WORK_BUDGET = 10**9  # matrix entries handled by one search
+WORK_BUDGET = 2 * 10**9  # matrix entries handled by one search
 _LEVELS_OFF = 1e-6
+_LEVELS_OFF_SLOWLY = 1e-3  # as a shop at a load of almost exactly 1 does
 _ENDLESS = 10**9
 _FRONTIER_REACH = 6  # servers to either side of the chosen number
 
@@ -103,12 +106,19 @@ class DesignSearch:
         return Point(table.system, int(table.calls.levels[found[0]]), table.estimate(*found))
 
     def for_threshold(self) -> Choice:
-        target = self.scenario.target_availability or 0.0
-        box = self._box
-        if target and (ceiling := self._ceiling(box.most_spares, box.most_servers)) < target + ROUNDING * (target == 1):
-            point, proven = self._reach(ceiling - (_LEVELS_OFF if self.scenario.is_open else ROUNDING))
-            return Choice(point, proven and not self.scenario.is_open, ceiling)
-        return Choice(*self._reach(target))
+        """The cheapest design that meets the target, or else that comes closest."""
+        target, is_open = self.scenario.target_availability, self.scenario.is_open
+        ceiling = 1.0 if target is None else self._ceiling(self._box.most_spares, self._box.most_servers)
+        missed = target is not None and (ceiling < target or target == 1)
+        margins = (_LEVELS_OFF, _LEVELS_OFF_SLOWLY) if is_open else (0.0,)
+        for level in [ceiling - margin for margin in margins] if missed else [target or 0.0]:
+            point, proven = self._reach(level)
+            if point is not None:
+                return Choice(point, proven and not (missed and is_open), ceiling if missed else None)
+        raise NotApplicable(
+            f"the search ended before it found a design that is available enough, though {ceiling:.9g} can be "
+            "approached; lower target_availability, or give spares"
+        )
 
     def _ceiling(self, spares: int, servers: int) -> float:
         if spares < _ENDLESS:
@@ -116,29 +126,22 @@ class DesignSearch:
         table = self._thresholds(0, servers)
         return float(table.availability(table.backlog_waits().clip(min=0)).max())
 
-    def _reach(self, target: float) -> tuple[Point, bool]:
-        @cache
-        def cheapest(spares: int, servers: int) -> tuple[int, float] | None:
-            point = self.cheapest(spares, servers, target)
-            return point and (point.maintain_at, point.estimate.cost - point.system.fixed_cost)
+    def _reach(self, target: float) -> tuple[Point | None, bool]:
+        if not self.scenario.is_open:
+            return self.cheapest(self.smallest.spares, self.smallest.servers, target), True
 
+        @cache
         def running_cost(spares: int, servers: int) -> float:
-            return (cheapest(spares, servers) or (0, math.inf))[1]
+            point = self.cheapest(spares, servers, target)
+            return math.inf if point is None else _running_cost(point.estimate)
 
         def endless(servers: int) -> float:
             table = self._thresholds(0, servers)
             return float(_cost_if_available(table, table.backlog_waits().clip(min=0), target).min())
 
-        design, proven = None, True
-        if self.scenario.is_open:
-            design, proven = self._branch_and_bound(running_cost, endless)
-        point = self.cheapest(*(design or (self._box.fewest_spares, self._box.fewest_servers)), target)
-        if point is None:
-            raise NotApplicable(
-                f"the search ended before it found a design with availability {target:.6g}; "
-                "lower target_availability, or give spares"
-            )
-        return point, proven
+        self._work = 0
+        design, proven = self._branch_and_bound(running_cost, endless)
+        return design and self.cheapest(*design, target), proven
 
     def for_optimal(self, start: KOutOfN, tolerance: float) -> tuple[KOutOfN, bool]:
         """The spares and servers at which the optimal policy is cheapest."""
@@ -146,7 +149,7 @@ class DesignSearch:
         @cache
         def running_cost(spares: int, servers: int) -> float:
             system = self.smallest.resized(spares, servers)
-            cost = cycles.optimum(system, tolerance)[1].cost - system.fixed_cost
+            cost = _running_cost(cycles.optimum(system, tolerance)[1])
             self._work += 10 * (system.table_size + 20_000 * system.wear.down_at)
             return cost
 
@@ -154,10 +157,22 @@ class DesignSearch:
             # A policy mixes thresholds, so each of the two limits on the wait is applied to all of them alike.
             system = self.smallest.resized(0, servers)
             table = Thresholds(system, system.wear.all_calls)
-            backlog = table.backlog_waits() if system.crew >= servers and not system.one_replaces else 0.0
+            backlog = table.backlog_waits() if system.crew >= servers else 0.0
             return float(max(table.running_cost(0.0).min(), table.running_cost(backlog).min()))
 
-        design, proven = self._branch_and_bound(running_cost, endless, (start.spares, start.servers))
+        def cost(design: tuple[int, ...]) -> float:
+            spares, servers = design
+            if self._work > WORK_BUDGET or servers < 1 or spares > self.scenario.most_spares:
+                return math.inf
+            with suppress(TooLarge):
+                return self._rank(spares, servers, running_cost(spares, servers))[0]
+            return math.inf
+
+        # A local search goes first, so that a large system has a good design even if its proof is cut short.
+        self._work = 0
+        free = [axis for axis, given in enumerate((self.scenario.spares, self.scenario.servers)) if given is None]
+        spares, servers = descend(cost, (start.spares, start.servers), free)
+        design, proven = self._branch_and_bound(running_cost, endless, (spares, servers))
         assert design is not None
         return self.smallest.resized(*design), proven
 
@@ -175,7 +190,7 @@ class DesignSearch:
         start: tuple[int, int] | None = None,
     ) -> tuple[tuple[int, int] | None, bool]:
         """The best (spares, servers), and whether all others were ruled out."""
-        self._work, proven, design = 0, True, start
+        proven, design = True, start
         best = (math.inf,) if start is None else self._rank(*start, running_cost(*start))
         boxes: list[tuple[tuple[float, ...], _Box]] = [((0.0,), self._box)]
         with progress.task("Searching designs") as task:
@@ -236,6 +251,10 @@ class DesignSearch:
         if most < 0 or not enough(most):
             return None
         return bisect_left(range(most), True, key=enough)
+
+
+def _running_cost(estimate: Estimate) -> float:
+    return estimate.metrics["downtime_cost"] + estimate.metrics["setup_cost"]
 
 
 def _least_waits(table: Thresholds) -> Array:
