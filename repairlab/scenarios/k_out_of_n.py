@@ -24,7 +24,7 @@ class KOutOfNScenario(Scenario):
     lead_time: NonNegative = 0.0
     spares: Count | None = None
     servers: PositiveCount | None = None
-    maintain_at: Count | None = None
+    maintain_at: PositiveCount | None = None
     standby: Literal["hot", "cold"] = "hot"
     shutdown: bool = False
     replacement_time: NonNegative = 0.0
@@ -43,7 +43,7 @@ class KOutOfNScenario(Scenario):
         if self.required > self.components:
             raise ValueError(f"required: must be at most components ({self.components}), not {self.required}")
         down_at = self.components - self.required + 1
-        if self.maintain_at is not None and not 1 <= self.maintain_at <= down_at:
+        if self.maintain_at is not None and self.maintain_at > down_at:
             raise ValueError(
                 f"maintain_at: must be from 1 to {down_at} (components − required + 1), not {self.maintain_at}"
             )

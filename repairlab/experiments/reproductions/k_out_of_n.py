@@ -51,7 +51,7 @@ def summarise(finished: Finished) -> list[Exhibit]:
     best = {tuple(case.labels.values()): comparison["threshold"] for case, comparison in finished}
     sonar, radar = grid("sonar", APPROXIMATIONS), grid("radar", ["normal", "ample"])
     thresholds = list(range(1, sonar["exact"].shape[2] + 1))
-    by_threshold = [Series(f"{s} spares", thresholds, sonar["exact"][s, 2].tolist()) for s in range(6)]
+    by_threshold = [Series(f"S = {s}", thresholds, sonar["exact"][s, 2].tolist()) for s in range(6)]
     exact = ["Exact here; the paper could only approximate it."]
     return [
         _claims(best, sonar["exact"]),
@@ -77,7 +77,7 @@ def _claims(best: _Best, sonar: Array) -> Sheet:
         return ", ".join(f"{best['sonar', *design].metrics['availability']:.4f}" for design in designs)
 
     def radar_thresholds(servers: int) -> str:
-        return ", ".join(str(best["radar", spares, servers].design["maintain_at"]) for spares in (5, 50, 100, 150, 200))
+        return ", ".join(str(best["radar", spares, servers].design["maintain_at"]) for spares in SPARES["radar"][9::10])
 
     three_servers = sonar[:, 2]
     falling = (np.diff(three_servers[1:], axis=1) < 0).all(axis=1)
@@ -92,7 +92,7 @@ def _claims(best: _Best, sonar: Array) -> Sheet:
             f"{three_servers[1, 0]:.4f}, {three_servers[3, 5]:.4f}",
         ),
         *(
-            (f"radar, c = {c}: best m at S = 5, 50, 100, 150, 200", "small, then linear in S", radar_thresholds(c))
+            (f"radar, c = {c}: best m at S = 50, 100, 150, 200", "small, then linear in S", radar_thresholds(c))
             for c in (6, 8, 10)
         ),
     ]
