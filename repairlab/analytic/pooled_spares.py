@@ -116,7 +116,7 @@ def _one_fleet_at_a_time(machines: Array, reserved: Array, loads: Array, rationi
         on_hand, down, idle = priority_means(*pair, False)
         means = Means(means.on_hand + on_hand[1], np.append(means.down, down[1]), idle, exact=False)
         if rationing:
-            load = machines[: fleet + 1] @ loads[: fleet + 1]
+            load = float(machines[: fleet + 1] @ loads[: fleet + 1])
             means = means.shelved(load, reserved[:fleet].sum(), reserved[fleet])
     return means
 

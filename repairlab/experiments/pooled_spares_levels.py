@@ -120,7 +120,8 @@ class Planner:
             starts.append(self.best(opening._replace(shared=0)).plan)  # so that a hybrid never loses to it
         best, proven = search.prove(search.climb(starts))
         trimmed = search.trimmed(best)
-        return Found(trimmed, proven and trimmed == best and best.shared < MAX_COUNT)
+        cut_short = opening.shared is None and self.pool.holding_cost * (best.spares + 1) < search.cost(best)
+        return Found(trimmed, proven and trimmed == best and not cut_short)
 
 
 class _Search:
@@ -135,10 +136,10 @@ class _Search:
     def climb(self, starts: Sequence[Plan]) -> Plan:
         """The best of the local optima from `starts`, then over neighbouring orders where not all were tried."""
         self._evaluate(starts[0])  # if this is too large, so is the rule
-        best = min((self._descend(start) for start in starts), key=self._cost)
+        best = min((self._descend(start) for start in starts), key=self.cost)
         while self.opening.order is None and len(best.order) > _ALL_ORDERS:
-            better = min((self.opening.plan(order, best.reserved) for order in swaps(best.order)), key=self._cost)
-            if self._cost(better) >= self._cost(best):
+            better = min((self.opening.plan(order, best.reserved) for order in swaps(best.order)), key=self.cost)
+            if self.cost(better) >= self.cost(best):
                 break
             best = self._descend(better)
         return self._evaluate(best)[1]
@@ -151,17 +152,17 @@ class _Search:
         if free and pool.load >= 1:
             return best, False
         given = (opening.shared or 0) + sum(parts or 0 for parts in opening.reserved)
-        room = int(self._cost(best) / pool.holding_cost + pool.load / (1 - pool.load)) - given if free else 0
+        room = int(self.cost(best) / pool.holding_cost + pool.load / (1 - pool.load)) - given if free else 0
         plans = math.comb(max(room, 0) + free, free) * (1 if opening.order else math.factorial(len(best.order)))
         if plans > 1 and plans * self._size(best) > PROOF_STATES:
             return best, False
         self._work = 0
         for order in [opening.order] if opening.order else permutations(best.order):
             for reserved in _spreads(room, opening.free_fleets(order), len(order)):
-                cost = self._cost(plan := opening.plan(order, reserved))
+                cost = self.cost(plan := opening.plan(order, reserved))
                 if cost == math.inf:
                     return best, False
-                if cost < self._cost(best):
+                if cost < self.cost(best):
                     best = self._evaluate(plan)[1]
         return best, True
 
@@ -169,11 +170,11 @@ class _Search:
         """In an overloaded shop, the fewest spares that cost as little, within `LEVELLED`."""
         if self.pool.load < 1:
             return best
-        limit, self._work = self._cost(best) * (1 + LEVELLED), 0
+        limit, self._work = self.cost(best) * (1 + LEVELLED), 0
 
         def spares(levels: Point) -> float:
             plan = with_levels(best, levels)
-            if plan.spares > best.spares or self._cost(plan) > limit:
+            if plan.spares > best.spares or self.cost(plan) > limit:
                 return math.inf
             return plan.spares if self.planner.means(plan, self.max_states).cost(self.pool) <= limit else math.inf
 
@@ -181,9 +182,9 @@ class _Search:
 
     def _descend(self, start: Plan) -> Plan:
         free = self.opening.free_fleets(start.order)
-        return start._replace(reserved=descend(lambda r: self._cost(start._replace(reserved=r)), start.reserved, free))
+        return start._replace(reserved=descend(lambda r: self.cost(start._replace(reserved=r)), start.reserved, free))
 
-    def _cost(self, plan: Plan) -> float:
+    def cost(self, plan: Plan) -> float:
         """The cost with the best shared stock, if that is open; infinity for what is out of reach."""
         plan = plan._replace(shared=0)
         if plan not in self._known and (self._work > SEARCH_STATES or not self._fits(plan)):

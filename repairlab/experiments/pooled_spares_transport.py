@@ -11,7 +11,7 @@ from repairlab.systems.pooled_spares import Plan
 from repairlab.systems.pooled_spares_orders import OrderBook
 
 _TRIALS = 120
-_TRIAL_CHAINS = 128
+_TRIAL_CHAINS = 64
 
 
 def simulated_plan(planner: Planner, opening: Opening, transport_time: float, seed: int) -> Plan:

@@ -42,7 +42,7 @@ class OrderBook(Model):
         self._order_places = parts if plan.discipline == "first-come" else 0
         self._edges = np.concatenate([[0.0], np.cumsum([*pool.demand, pool.repair_rate])])
         # The state is copied at every step, so a wide one is worth many ticks.
-        self._ticks = max(16, int(pool.machines.sum()) // 8) if transport_time else 1
+        self._ticks = max(32, int(pool.machines.sum()) // 8) if transport_time else 1
         names = [*_SCALARS, *(f"{name} {what}" for what in ("stock", "orders") for name in pool.names)]
         names += [f"order {place}" for place in range(self._order_places)]
         names += [f"trip {place} {what}" for place in range(parts if transport_time else 2) for what in ("due", "to")]
@@ -66,7 +66,7 @@ class OrderBook(Model):
         return Step(states, pool.cost_of(on_hand, down) * time, time, tallies)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@njit(cache=True)
 def _run(
     states: Array,
     draws: Array,
@@ -141,7 +141,7 @@ def _run(
     return integrals
 
 
-@njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
+@njit(cache=True, inline="always")
 def _send(state: Array, road: int, destination: int, due: float) -> None:
     place = road + 2 * int(state[_FIRST_TRIP] + state[_TRIPS])
     if place >= len(state):

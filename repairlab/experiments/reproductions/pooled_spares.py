@@ -75,7 +75,8 @@ def _study_case(load: float, costs: tuple[int, int], sizes: tuple[int, int], equ
 
 
 def _transport_case(policy: str, column: int, levels: str) -> Case:
-    scenario = _scenario(2.0, (10, 0.09, 100), (10, 0.09, 10)) | {"transport_time": _TRANSPORT_TIMES[column]}
+    scenario = _scenario(2.0, (10, 0.09, 100), (10, 0.09, 10))
+    scenario["transport_time"] = _TRANSPORT_TIMES[column]
     if levels == "published":
         scenario["shared_spares"], *reserves = _TABLE_4[policy][column]
         scenario["priority"] = [fleet["name"] for fleet in scenario["fleet"]]
