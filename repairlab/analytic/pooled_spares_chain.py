@@ -12,14 +12,14 @@ A failure in fleet j moves the chain from one such block to the same place in th
 """
 
 import numpy as np
-from numba import njit
 
+from repairlab.mdp.compiled import compiled
 from repairlab.mdp.model import Array
 
 _RESCALE = 1e150
 
 
-@njit(cache=True)
+@compiled
 def priority_means(machines: Array, reserved: Array, loads: Array, rationing: bool) -> tuple[Array, Array, float]:
     """Each fleet's mean reserve on hand and mean machines down, and P(y = 0). `loads` is λ/μ.
 
@@ -44,7 +44,7 @@ def priority_means(machines: Array, reserved: Array, loads: Array, rationing: bo
     return on_hand, down, idle
 
 
-@njit(cache=True)
+@compiled
 def _list(machines: Array, reserved: Array, loads: Array, rationing: bool, count: int) -> tuple[Array, Array]:
     """For each state, the fleet in service and the rate at which each yⱼ rises, in units of μ."""
     fleets = len(machines)
@@ -67,7 +67,7 @@ def _list(machines: Array, reserved: Array, loads: Array, rationing: bool, count
     return served, rates
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _eliminate(served: Array, rates: Array, strides: Array) -> Array:
     """The chance that the chain leaves each state for rootⱼ; in the column of the fleet served, by a repair."""
     count, fleets = rates.shape
@@ -96,7 +96,7 @@ def _eliminate(served: Array, rates: Array, strides: Array) -> Array:
     return exits
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _stationary(served: Array, rates: Array, strides: Array) -> Array:
     exits = _eliminate(served, rates, strides)
     weights = np.zeros(len(rates))  # of a state not yet reached: the flow into it so far
@@ -120,7 +120,7 @@ def _stationary(served: Array, rates: Array, strides: Array) -> Array:
     return weights / weights.sum()
 
 
-@njit(cache=True)
+@compiled
 def fill_shelf(idle: float, load: float, below: int, most: int, worth: float) -> tuple[int, float, float, float]:
     """Put up to `most` shared parts on top of `below` reserved ones, while each lowers the cost.
 

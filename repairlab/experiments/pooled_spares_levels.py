@@ -26,6 +26,7 @@ SEARCH_STATES = 300_000_000
 PROOF_STATES = 4_000_000
 _CALL_STATES = 1_500  # what an evaluation costs before its first state
 _QUICK_STATES = 400_000  # over all orders; beyond it the approximation makes the first pass
+_ROUGHNESS = 0.05  # an order that the approximation puts further behind is not tried exactly
 _ALL_ORDERS = 4  # fleets
 
 
@@ -112,10 +113,10 @@ class Planner:
         size = analytic.chain_states(self.pool, starts[0].reserved)
         if opening.discipline != "first-come" and (size > self.max_states or size * len(orders) > _QUICK_STATES):
             rough = _Search(self, opening, 0, task)
-            starts = [rough.climb(starts)]
+            starts = sorted((rough.climb([start]) for start in starts), key=rough.cost)
             if analytic.chain_states(self.pool, starts[0].reserved) > self.max_states:
                 return Found(rough.trimmed(starts[0]), False)
-            starts += [opening.plan(order, starts[0].reserved) for order in orders if order != starts[0].order]
+            starts = [start for start in starts if rough.cost(start) <= (1 + _ROUGHNESS) * rough.cost(starts[0])]
         elif opening.shared is None and None in opening.reserved and opening.discipline != "rationing":
             starts.append(self.best(opening._replace(shared=0)).plan)  # so that a hybrid never loses to it
         best, proven = search.prove(search.climb(starts))
@@ -181,8 +182,15 @@ class _Search:
         return with_levels(best, descend(spares, (best.shared, *best.reserved), self.opening.free_levels(best.order)))
 
     def _descend(self, start: Plan) -> Plan:
+        """Overloaded fleets compete by their reserves, so all those may have to move together too."""
         free = self.opening.free_fleets(start.order)
-        return start._replace(reserved=descend(lambda r: self.cost(start._replace(reserved=r)), start.reserved, free))
+        reserved = descend(lambda r: self.cost(start._replace(reserved=r)), start.reserved, free)
+        best = start._replace(reserved=reserved)
+        for step in (-1, 1):
+            shifted = self.opening.plan(best.order, [parts and parts + step for parts in reserved])
+            if self.cost(shifted) < self.cost(best):
+                return self._descend(shifted)
+        return best
 
     def cost(self, plan: Plan) -> float:
         """The cost with the best shared stock, if that is open; infinity for what is out of reach."""

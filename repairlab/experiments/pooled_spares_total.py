@@ -12,6 +12,8 @@ Call the parts on hand less the machines down a state's level; it is at most T.
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +24,8 @@ from repairlab.experiments.search import Point, descend
 from repairlab.mdp.solver import Solution
 from repairlab.systems.pooled_spares import PooledSpares
 
-SEARCH_STATES = 15_000_000
+SEARCH_STATES = 8_000_000
+_CALL_STATES = 5_000  # what a solve costs before its first state
 
 Solver = Callable[[PooledSpares, Solution | None], Solution]
 
@@ -30,39 +33,34 @@ Solver = Callable[[PooledSpares, Solution | None], Solution]
 def best_total(pool: PooledSpares, guess: int, solve: Solver, tolerance: float) -> tuple[int, Solution, bool]:
     """The best total from `pool.spares` up, its solution, and whether it is proven."""
     best, solution = guess, solve(pool.with_spares(guess), None)
-    costs, work = {guess: solution.cost}, 0
+    work = 0
 
-    def cost(total: int) -> float:
+    def take_if_below(total: int, limit: float) -> bool:
         nonlocal best, solution, work
-        if total not in costs and total >= pool.spares and work < SEARCH_STATES:
-            task.advance(note=f"trying {total}")
-            work += pool.with_spares(total).state_count() + 5_000
-            try:
-                solved = solve(pool.with_spares(total), solution)
-            except TooLarge:
-                return math.inf
-            costs[total] = solved.cost
-            if solved.cost < solution.cost * (1 - tolerance):
+        if total < pool.spares or work > SEARCH_STATES:
+            return False
+        task.advance(note=f"trying {total}")
+        work += pool.with_spares(total).state_count() + _CALL_STATES
+        with suppress(TooLarge):
+            if (solved := solve(pool.with_spares(total), solution)).cost < limit:
                 best, solution = total, solved
-        return costs.get(total, math.inf)
+                return True
+        return False
 
-    def unless_tied(point: Point) -> float:
-        found = cost(*point)
-        return found if point[0] == best else math.inf
+    def improving_cost(point: Point) -> float:
+        """Costs within the solver's tolerance are ties, and must not draw the search on."""
+        kept = point[0] == best or take_if_below(point[0], solution.cost * (1 - tolerance))
+        return solution.cost if kept else math.inf
 
     with progress.task("Searching spares") as task:
-        proven = _is_best(pool.with_spares(best), solution, pool.spares, tolerance)
-        if not proven:
-            descend(unless_tied, (guess,))
-            proven = _is_best(pool.with_spares(best), solution, pool.spares, tolerance)
-        if pool.load >= 1:
-            limit = solution.cost * (1 + LEVELLED)
-            fewest = pool.spares
-            if cost(fewest) > limit:
-                fewest = bisect_left(range(best), True, lo=fewest, key=lambda total: cost(total) <= limit)
-            if fewest != best:
-                return fewest, solve(pool.with_spares(fewest), solution), False
-    return best, solution, proven
+        if not _is_best(pool.with_spares(best), solution, pool.spares, tolerance):
+            descend(improving_cost, (guess,))
+        cheapest, proven = best, _is_best(pool.with_spares(best), solution, pool.spares, tolerance)
+        if pool.load >= 1 and best > pool.spares:
+            levelled = partial(take_if_below, limit=solution.cost * (1 + LEVELLED))
+            if levelled(best - 1) and best > pool.spares and not levelled(pool.spares):
+                bisect_left(range(best), True, lo=pool.spares + 1, key=levelled)
+    return best, solution, proven and best == cheapest
 
 
 def _is_best(pool: PooledSpares, solution: Solution, fewest: int, tolerance: float) -> bool:

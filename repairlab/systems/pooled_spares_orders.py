@@ -11,9 +11,9 @@ ticks are exponentially spaced, and the parts due in between arrive at their exa
 """
 
 import numpy as np
-from numba import njit
 
 from repairlab.errors import NotApplicable
+from repairlab.mdp.compiled import compiled
 from repairlab.mdp.model import Array, Model, Step, Variable
 from repairlab.systems.pooled_spares import Plan, PooledSpares
 
@@ -66,7 +66,7 @@ class OrderBook(Model):
         return Step(states, pool.cost_of(on_hand, down) * time, time, tallies)
 
 
-@njit(cache=True)
+@compiled
 def _run(
     states: Array,
     draws: Array,
@@ -141,7 +141,7 @@ def _run(
     return integrals
 
 
-@njit(cache=True, inline="always")
+@compiled
 def _send(state: Array, road: int, destination: int, due: float) -> None:
     place = road + 2 * int(state[_FIRST_TRIP] + state[_TRIPS])
     if place >= len(state):
