@@ -128,7 +128,7 @@ def _service(lifetime: Lifetime, age: float, rates: Array) -> tuple[Array, Array
     return service.time(installed, np.ones(len(rates), dtype=bool)), service.no_return(installed)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@njit(cache=True)
 def _shares(time: Array, no_return: Array, rates: Array) -> Array:
     parts = len(rates) - 1
     shares = time[1].copy()  # πB, over the starting levels found so far
@@ -144,7 +144,7 @@ def _shares(time: Array, no_return: Array, rates: Array) -> Array:
     return shares / shares.sum()
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@njit(cache=True)
 def _downtimes(time: Array, no_return: Array, rates: Array) -> Array:
     most = len(rates) - 1
     down = np.empty(most)

@@ -86,7 +86,7 @@ def _by_priority(sending: Sequence[Array], servers: int) -> list[Array]:
     return returning
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@njit(cache=True)
 def _two_classes(high: Array, low: Array, servers: int) -> Array:
     """The joint distribution of two preemptive classes, by state reduction (GTH) inside the chain's band."""
     width = len(low)

@@ -56,7 +56,8 @@ class AgeReplacementLab(Lab[AgeReplacementScenario]):
         if not self._alone:
             return self.stage()
         require_small(self._staged)
-        return replace(self.stage(), model=AgeGrid(self._staged, _LEARNING_AGES))
+        ages = self._staged.assets[0].lifetime.grid(_LEARNING_AGES)
+        return replace(self.stage(), model=AgeGrid(self._staged, ages))
 
     def adopt(self, rule: Rule) -> Candidate:
         if not (self._alone and self.scenario.is_open) or probed_cost(self._staged, rule) is None:

@@ -19,7 +19,7 @@ from repairlab.errors import TooLarge
 from repairlab.experiments.age_replacement_search import Open
 from repairlab.experiments.search import Point, descend
 from repairlab.mdp.estimate import Estimate
-from repairlab.mdp.model import Model
+from repairlab.mdp.model import Array, Model
 from repairlab.mdp.solver import Solution
 from repairlab.systems.age_replacement import AgeReplacement
 from repairlab.systems.age_replacement_grid import AgeGrid
@@ -27,6 +27,8 @@ from repairlab.systems.age_replacement_grid import AgeGrid
 MOST_PARTS = 150
 _FINE, _COARSE = 400, 50  # ages: for the answer, and for comparing designs
 _TABLE_ENTRIES = 2 * 10**6  # ages × parts², past which the fine grid thins
+_SMOOTH = 2e-5  # if one grid step changes the cost by more than this share, the grid is refined there
+_ZOOMS, _MOST_ZOOMED = 3, 20  # refinements, and the thresholds beyond which none is made
 _TIE = 1e-7  # a planned replacement must save more than this share
 
 Solver = Callable[[Model], Solution]
@@ -39,16 +41,34 @@ class Optimum(NamedTuple):
 
 def optimum(system: AgeReplacement, solve: Solver) -> Optimum:
     require_small(system)
-    plan, on_grid = _solve(system, solve, min(_FINE, _TABLE_ENTRIES // system.assets[0].parts ** 2))
-    exact = evaluate_plan(system, plan.merged())
-    never = Plan(plan.ages, np.zeros_like(plan.replaces))
-    if (unplanned := evaluate_plan(system, never.merged())).cost <= exact.cost * (1 + _TIE):
-        plan, exact = never, unplanned
-    steps = np.arange(1, len(plan.ages))
-    moved = [plan.replaces[np.append(0, (steps + shift).clip(1, steps[-1]))] for shift in (-1, 1)]
-    others = [on_grid.low, on_grid.high, *(evaluate_plan(system, Plan(plan.ages, r).merged()).cost for r in moved)]
-    error = max(*(abs(cost / exact.cost - 1) for cost in others), _TIE) if exact.cost else 0.0
-    return Optimum(plan.merged(), Estimate("approximate", exact.cost, metrics=exact.metrics | {"grid_error": error}))
+    [asset] = system.assets
+    ages = asset.lifetime.grid(min(_FINE, _TABLE_ENTRIES // asset.parts**2))
+    for _ in range(_ZOOMS + 1):
+        plan, on_grid = _solve(system, solve, ages)
+        never = Plan(plan.ages, np.zeros_like(plan.replaces))
+        exact, unplanned = (evaluate_plan(system, choice.merged()) for choice in (plan, never))
+        if unplanned.cost <= exact.cost * (1 + _TIE):
+            plan, exact = never, unplanned
+        from_a_step = max(abs(evaluate_plan(system, _shifted(plan, by)).cost - exact.cost) for by in (-1, 1))
+        thresholds = plan.merged().ages[1:]
+        if from_a_step <= _SMOOTH * exact.cost or len(thresholds) > _MOST_ZOOMED:
+            break
+        at = np.searchsorted(ages, thresholds)
+        ages = _with_more(ages, np.union1d(at - 1, at))
+    error = max(from_a_step, abs(on_grid.low - exact.cost), abs(on_grid.high - exact.cost))
+    metrics = exact.metrics | {"grid_error": max(error / exact.cost, _TIE) if exact.cost else 0.0}
+    return Optimum(plan.merged(), Estimate("approximate", exact.cost, metrics=metrics))
+
+
+def _shifted(plan: Plan, steps: int) -> Plan:
+    later = np.arange(1, len(plan.ages))
+    return Plan(plan.ages, plan.replaces[np.append(0, (later + steps).clip(1, later[-1]))]).merged()
+
+
+def _with_more(ages: Array, cells: Array) -> Array:
+    """Cut each of these cells in eight."""
+    cells = cells[(cells >= 0) & (cells < len(ages) - 1)]
+    return np.union1d(ages, np.linspace(ages[cells], ages[cells + 1], 9)[1:-1])
 
 
 def best_design(start: AgeReplacement, free: Open, cost: Callable[[AgeReplacement], float]) -> AgeReplacement:
@@ -70,7 +90,8 @@ def best_design(start: AgeReplacement, free: Open, cost: Callable[[AgeReplacemen
 def rough_cost(system: AgeReplacement, solve: Solver) -> float:
     """The cost of the plan from a coarse grid. A threshold's error counts only in its square."""
     require_small(system)
-    return evaluate_plan(system, _solve(system, solve, _COARSE)[0].merged()).cost
+    plan, _ = _solve(system, solve, system.assets[0].lifetime.grid(_COARSE))
+    return evaluate_plan(system, plan.merged()).cost
 
 
 def require_small(system: AgeReplacement) -> None:
@@ -78,9 +99,9 @@ def require_small(system: AgeReplacement) -> None:
         raise TooLarge(f"the age grid takes at most {MOST_PARTS} parts, not {system.assets[0].parts}")
 
 
-def _solve(system: AgeReplacement, solve: Solver, count: int) -> tuple[Plan, Solution]:
+def _solve(system: AgeReplacement, solve: Solver, ages: Array) -> tuple[Plan, Solution]:
     # Starting from "never" settles ties for keeping the part.
-    grid = AgeGrid(replace(system, assets=(replace(system.assets[0], replace_at=math.inf),)), count)
+    grid = AgeGrid(replace(system, assets=(replace(system.assets[0], replace_at=math.inf),)), ages)
     solution = solve(grid)
     replaces = np.zeros((len(grid.ages), system.assets[0].parts + 1), dtype=bool)
     replaces[solution.states[:, 1], solution.states[:, 0]] = solution.actions

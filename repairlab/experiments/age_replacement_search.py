@@ -164,7 +164,7 @@ class _SharedSearch:
     def run(self) -> AgeReplacement:
         with progress.task("Choosing the design") as self._task:
             best = self._design(min(map(self._descend, self._starts()), key=self._cost))
-            for i in np.flatnonzero(self._free.ages):
+            for i in np.flatnonzero(self._free.ages).tolist():
                 cost = cache(partial(self._cost_at_age, best, i))
                 best = self._with_age(best, i, _tune_age(cost, self._ages[i], best.assets[i].replace_at)[1])
                 self._task.advance()

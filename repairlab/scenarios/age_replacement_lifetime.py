@@ -16,7 +16,7 @@ from repairlab.errors import unknown
 from repairlab.scenarios.schema import Positive, Section
 from repairlab.systems.age_replacement_lifetime import Distribution, Gamma, Lifetime, Lognormal, Weibull
 
-FAMILIES = {
+FAMILIES: dict[str, list[tuple[str, ...]]] = {
     "exponential": [("mean",)],
     "gamma": [("shape", "cv"), ("mean", "scale")],
     "weibull": [("shape", "cv"), ("mean", "scale")],

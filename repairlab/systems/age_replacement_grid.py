@@ -19,9 +19,9 @@ _NOISE = 1e-14  # a chance below this is rounding
 class AgeGrid(ListedModel):
     """The state is the good parts and an index into `ages`. Kept at the last age, a part runs to failure."""
 
-    def __init__(self, system: AgeReplacement, count: int) -> None:
+    def __init__(self, system: AgeReplacement, ages: Array) -> None:
         self.system, [self.asset] = system, system.assets
-        self.ages = np.append(0.0, self.asset.lifetime.grid(count))
+        self.ages = np.union1d(0.0, ages)
         self.variables = [system.variables[0], Variable(f"{self.asset.name} age step", 0, len(self.ages) - 1)]
         self.actions = system.actions
 

@@ -106,7 +106,7 @@ def _surely_above(mean: float) -> float:
     return mean + 9 * math.sqrt(mean) + 40
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@njit(cache=True)
 def _poisson_mixture(means: Array, weights: Array, count: int) -> Array:
     """Σ weight·Poisson(j; mean) for j below `count`, working outwards from each mode."""
     mixture = np.zeros(count)
@@ -127,7 +127,7 @@ def _poisson_mixture(means: Array, weights: Array, count: int) -> Array:
     return mixture
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@njit(cache=True)
 def _series(rises: Array, kept: Array, weights: Array) -> Array:
     """Σⱼ weightⱼ·Uʲ, where U moves from n to n + 1 with chance `rises[n]`, and loses what enters a level not kept."""
     size = len(rises)

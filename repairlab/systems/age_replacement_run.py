@@ -50,7 +50,7 @@ class FixedAgeRun(Model):
         return Step(states, cost, shop[0], tallies)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@njit(cache=True)
 def _run(
     states: Array, parts: Array, replace_at: Array, servers: int, lives: Array, waits: Array, picks: Array
 ) -> tuple[Array, Array]:

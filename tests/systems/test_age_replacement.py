@@ -83,7 +83,8 @@ def test_simulation_of_table_c6(row, shop, steps):
 @given(small_assets, st.integers(1, 3), st.integers(1, 20))
 @settings(max_examples=10)
 def test_a_rule_on_the_grid_has_its_true_cost(asset, servers, step):
-    grid = AgeGrid(build(asset, servers=servers), 20)
+    system = build(asset, servers=servers)
+    grid = AgeGrid(system, system.assets[0].lifetime.grid(20))
     listed = mdp.evaluate(grid, lambda states: states[:, 1] >= step)
     true = evaluate(build(asset | {"replace_at": grid.ages[step]}, servers=servers))
     assert listed.cost == pytest.approx(true.cost, rel=1e-6)
