@@ -30,7 +30,7 @@ def test_table_c7_is_read_as_table_c6_has_it():
         for prices, printed in differences("c6").items()
         if prices in differences("c7")
     ]
-    assert len(shared) == 8
+    assert len(shared) == 7
     assert all(abs(first - second) <= 1 for first, second in shared)
 
 
