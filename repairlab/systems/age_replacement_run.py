@@ -23,7 +23,8 @@ class FixedAges:
     system: AgeReplacement
 
     def __call__(self, states: Array) -> Array:
-        return first_due(self.system.split(states)[1] >= [asset.replace_at for asset in self.system.assets])
+        good, ages, _ = self.system.split(states)
+        return first_due((ages >= [asset.replace_at for asset in self.system.assets]) & (good > 0))
 
 
 class FixedAgeRun(Model):
