@@ -1,9 +1,11 @@
 """Scenarios and measurements that the age-replacement tests share."""
 
 import csv
+import math
 
 import numpy as np
 from hypothesis import strategies as st
+from scipy import integrate, linalg
 
 import repairlab
 from tests.support import REFERENCE
@@ -93,3 +95,17 @@ def assert_agrees(measured, estimate):
     for name, (rate, error) in measured.items():
         expected = estimate.cost if name == "cost" else np.array(estimate.metrics[name])
         assert np.all(np.abs(rate - expected) <= 4.5 * error + 2e-3 * (1 + np.abs(expected))), name
+
+
+def downtime_by_matrix_exponentials(life, age, rates):
+    """The embedded chain the long way round: integrate exp(Q·z) over the lifetime's quantiles."""
+    generator = np.diag(-rates[1:]) + np.diag(rates[1:-1], 1)
+    ending = integrate.quad_vec(lambda u: linalg.expm(generator * life.ppf(u)), 0, life.cdf(age), epsabs=1e-10)[0]
+    if age < math.inf:
+        ending += life.sf(age) * linalg.expm(generator * age)
+    steps = np.roll(ending, -1, axis=1)
+    steps[:, 0] += ending[:, 0]
+    steps[:, -1] = 0
+    starts = linalg.null_space(steps.T - np.eye(len(steps)), rcond=1e-8)[:, 0]
+    waiting = starts[0] / starts.sum() * ending[0, 0] / rates[0]
+    return waiting / (waiting + (integrate.quad(life.sf, 0, age)[0] if age < math.inf else life.mean()))

@@ -121,14 +121,13 @@ class Lifetime:
         graded = self.mean * 3.0 ** np.arange(-4, math.log(self.oldest / self.mean, 3))
         quantiles = self.age_at(special.ndtr(np.arange(-7.0, 8.0)))
         knots = np.unique([0.0, *graded, *quantiles[quantiles < self.oldest], self.oldest])
-        while len(knots) < 2_000:  # halve the panels that hold a kink
-            starts, ends = knots[:-1], knots[1:]
+        starts, ends = knots[:-1], knots[1:]
+        while len(starts) and len(knots) < 2_000:  # halve the panels that hold a kink
             middles = (starts + ends) / 2
-            error = self._area(starts, middles) + self._area(middles, ends) - self._area(starts, ends)
-            finer = np.union1d(knots, middles[np.abs(error) > 1e-12 * self.mean])
-            if len(finer) == len(knots):
-                break
-            knots = finer
+            left, right, whole = self._area(np.stack([starts, middles, starts]), np.stack([middles, ends, ends]))
+            rough = (np.abs(left + right - whole) > 1e-12 * self.mean) & (starts < middles) & (middles < ends)
+            knots = np.union1d(knots, middles[rough])
+            starts, ends = np.append(starts[rough], middles[rough]), np.append(middles[rough], ends[rough])
         return knots
 
     def mean_service(self, ages: Array) -> Array:

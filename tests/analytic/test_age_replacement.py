@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, linalg, stats
+from scipy import integrate, stats
 
 from repairlab.analytic.age_replacement import Plan, downtime_by_stock, evaluate, evaluate_plan
 from repairlab.analytic.age_replacement_shop import decompose
-from tests.age_support import build, lifetimes, small_assets, table_rows, table_system
+from tests.age_support import build, downtime_by_matrix_exponentials, lifetimes, small_assets, table_rows, table_system
 
 
 def down(estimate):
@@ -32,20 +32,6 @@ def test_ample_spares_and_servers_give_classical_age_replacement(life):
     asset = {"lifetime": life, "parts": 40, "replace_at": 0.7, "replacement_cost": 2, "part_cost": 0}
     classical = (10 * life.cdf(0.7) + 2 * life.sf(0.7)) / integrate.quad(life.sf, 0, 0.7, epsabs=1e-12)[0]
     assert evaluate(build(asset, servers=40, server_cost=0)).cost == pytest.approx(classical, rel=1e-9)
-
-
-def downtime_by_matrix_exponentials(life, age, rates):
-    """The embedded chain the long way round: integrate exp(Q·z) over the lifetime's quantiles."""
-    generator = np.diag(-rates[1:]) + np.diag(rates[1:-1], 1)
-    ending = integrate.quad_vec(lambda u: linalg.expm(generator * life.ppf(u)), 0, life.cdf(age), epsabs=1e-10)[0]
-    if age < math.inf:
-        ending += life.sf(age) * linalg.expm(generator * age)
-    steps = np.roll(ending, -1, axis=1)
-    steps[:, 0] += ending[:, 0]
-    steps[:, -1] = 0
-    starts = linalg.null_space(steps.T - np.eye(len(steps)), rcond=1e-8)[:, 0]
-    waiting = starts[0] / starts.sum() * ending[0, 0] / rates[0]
-    return waiting / (waiting + (integrate.quad(life.sf, 0, age)[0] if age < math.inf else life.mean()))
 
 
 @pytest.mark.parametrize(
