@@ -121,7 +121,8 @@ def _fit_lifetimes(table: Table, choices: Choices) -> Fitted:
             f"exponential, their mean is above {exposure / -np.log(0.05):.4g}, with 95% confidence"
         )
     fits: list[LifetimeFit] = []
-    plots, warnings = [], []
+    plots: list[Chart] = []
+    warnings = []
     with progress.task("Fitting", len(log.samples)) as task:
         for group, sample in log.samples.items():
             own = fit_families(sample, group) if len(sample.failed.logs) else []

@@ -32,7 +32,7 @@ def lifetime_sheet(fits: Sequence[LifetimeFit], unit: str | None, notes: Sequenc
 
 def rate_sheet(fits: Sequence[RateFit], unit: str, notes: Sequence[str]) -> Sheet:
     columns = ["fleet", "machines", "spares", "failures", "failure rate", "repairs", "repair rate"]
-    rows = [
+    rows: list[list[Cell]] = [
         [
             f.group,
             f.machines,

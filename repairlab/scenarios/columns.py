@@ -95,7 +95,8 @@ def _types(annotation: Any) -> Iterator[Any]:
     elif origin is None:
         yield annotation
     else:
-        yield from {list: [list], tuple: [list], dict: [dict]}.get(origin, [])
+        if origin in (list, tuple, dict):
+            yield dict if origin is dict else list
         for argument in arguments[:1] if origin is Annotated else arguments[-1:] if origin is dict else arguments:
             yield from _types(argument)
 

@@ -218,7 +218,7 @@ def _fit(name: str, sample: Sample, short: Sample, start: tuple[float, float], g
     covariance, estimates = np.linalg.inv(-hessian), {}
     for parameter in family.log_parameters(location, spread):
         value, slopes, _ = _derivatives(lambda step, key=parameter: family.log_parameters(*moved(step))[key])  # type: ignore[misc]
-        estimates[parameter] = value, np.sqrt(slopes @ covariance @ slopes)
+        estimates[parameter] = value, float(np.sqrt(slopes @ covariance @ slopes))
     if not all(abs(value) + _Z * error < 700 for value, error in estimates.values()):
         return None
     return _result(name, estimates, family.log_likelihood(sample, location, spread), 2, sample, group)

@@ -181,7 +181,9 @@ def _merit_of_separator(top: str, separator: str, recognise: Recogniser) -> tupl
     with suppress(InputError):  # the rows before a fault still count
         for row in islice(_split(top, separator, ""), HEADER_WITHIN):
             rows.append(row)
-    return max(_merits(rows, recognise), default=())
+    merits = _merits(rows, recognise)
+    known, *rest = max(merits, default=(0,))
+    return known, any(above_number for _, _, above_number, _ in merits), *rest
 
 
 def _merits(rows: list[Row], recognise: Recogniser) -> list[tuple[int, ...]]:

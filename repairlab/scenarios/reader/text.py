@@ -63,10 +63,8 @@ def decode(data: bytes, label: str, encoding: str | None) -> tuple[str, list[str
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     if data.startswith(codecs.BOM_UTF8):
         data, encoding = data[3:], None
-    if chosen := marked or encoding:
-        text, notes = _strictly(data, chosen, label), []
-    else:
-        text, notes = _guessing(data, label)
+    chosen = marked or encoding
+    text, notes = (_strictly(data, chosen, label), []) if chosen else _guessing(data, label)
     if len(re.findall("[\x00-\x08\x0e-\x19]", text[:2000])) > max(3, len(text[:2000]) // 25):
         raise InputError(f"{label}: is not text; save it as CSV, xlsx, TOML or JSON")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\x00", "").rstrip("\x1a")

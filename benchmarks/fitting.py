@@ -1,0 +1,105 @@
+"""How the time and memory of `fit` grow with a log's length, and how soon input past a limit is refused.
+
+    python benchmarks/fitting.py [ROWS]
+
+Each figure comes from a process of its own. The peer is Python's csv module, only reading the same file into lists.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import zipfile
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+MEASURE = """
+import csv, json, re, sys, time
+import repairlab
+from repairlab.experiments.fit import fit
+
+def peak():
+    return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1000
+
+path, before, started, cpu = sys.argv[1], peak(), time.perf_counter(), time.process_time()
+try:
+    {call}
+    refused = False
+except repairlab.InputError as error:
+    refused = "limit" in str(error)
+    if not refused:
+        raise
+print(json.dumps([time.perf_counter() - started, time.process_time() - cpu, peak() - before, refused]))
+"""
+PEER = "list(csv.reader(open(path, encoding='utf-8')))"
+FLEETS = "Fleet,Machines,Spares,MTBF,MTTR,Holding cost,Downtime cost\n"
+
+
+def measure(call: str, path: Path) -> list[float]:
+    code = MEASURE.format(call=call)
+    return json.loads(subprocess.run([sys.executable, "-c", code, path], stdout=subprocess.PIPE, check=True).stdout)
+
+
+def lifetimes(rows: int, groups: int = 1) -> str:
+    rng = np.random.default_rng(0)
+    lives, ends = 800 * rng.weibull(2, rows), rng.uniform(1, 1500, rows)
+    cells = zip(rng.integers(groups, size=rows), np.minimum(lives, ends), lives <= ends, strict=True)
+    return "group,hours,status\n" + "".join(f"g{g},{t:.6f},{'failed' if f else 'running'}\n" for g, t, f in cells)
+
+
+def work_orders(rows: int, spelling: str) -> str:
+    rng = np.random.default_rng(0)
+    lines, failed, free = ["Fleet,Failed at,Repair started,Repair finished"], 0.0, 0.0
+    for fleet, gap, repair in zip(rng.integers(4, size=rows), *rng.exponential([[600], [300]], (2, rows)), strict=True):
+        failed += gap
+        started = max(failed, free)
+        free = started + repair
+        moments = (datetime(2000, 1, 1) + timedelta(seconds=int(time)) for time in (failed, started, free))
+        lines.append(",".join([f"fleet {fleet}", *(moment.strftime(spelling) for moment in moments)]))
+    return "\n".join(lines)
+
+
+def growth(folder: Path, most: int) -> None:
+    orders = "fit(path, machines=10, spares=50)"
+    logs = {
+        "lifetimes": (lifetimes, "fit(path)"),
+        "lifetimes, 1,000 groups": (lambda rows: lifetimes(rows, 1000), "fit(path)"),
+        "lifetimes, `12,5 h`": (
+            lambda rows: lifetimes(rows).replace(",", ";").replace(".", ",").replace(";f", " h;f"),
+            "fit(path)",
+        ),
+        "work orders, ISO dates": (lambda rows: work_orders(rows, "%Y-%m-%d %H:%M:%S"), orders),
+        "work orders, US dates": (lambda rows: work_orders(rows, "%m/%d/%Y %I:%M:%S %p"), orders),
+    }
+    print(f"{'log':<26}{'rows':>10}{'seconds':>9}{'CPU s':>7}{'MB':>6}{'CPU ÷ peer':>12}{'MB ÷ peer':>11}")
+    for name, (text, call) in logs.items():
+        for rows in (most // 4, most // 2, most):
+            path = folder / "log.csv"
+            path.write_text(text(rows), encoding="utf-8")
+            (seconds, cpu, memory, _), (_, peer_cpu, peer_memory, _) = measure(call, path), measure(PEER, path)
+            ratios = f"{cpu / peer_cpu:>12.1f}{memory / max(peer_memory, 1):>11.1f}"
+            print(f"{name:<26}{rows:>10,}{seconds:>9.1f}{cpu:>7.1f}{memory:>6.0f}{ratios}", flush=True)
+
+
+def refusals(folder: Path) -> None:
+    fleet = '[[fleet]]\nname = "a"\nmachines = 1\nfailure_rate = 1\nrepair_rate = 1\nholding_cost = 1\n'
+    (folder / "fleets.toml").write_text('system = "repair-shop"\n' + fleet * 20_000)
+    (folder / "fleets.csv").write_text(FLEETS + "a,1,1,1,1,1,1\n" * 1_000_000)
+    (folder / "nested.json").write_text("[" * 1_000_000)
+    with (folder / "large.csv").open("wb") as file:
+        file.truncate(10**9)
+    with zipfile.ZipFile(folder / "packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive, archive.open("a", "w") as part:
+        for _ in range(501):
+            part.write(bytes(10**6))
+    print(f"\n{'past a limit':<26}{'seconds':>9}{'CPU s':>7}{'MB':>6}  refused")
+    for name in ("large.csv", "packed.xlsx", "nested.json", "fleets.csv", "fleets.toml"):
+        seconds, cpu, memory, refused = measure("repairlab.load(path)", folder / name)
+        print(f"{name:<26}{seconds:>9.2f}{cpu:>7.2f}{memory:>6.0f}  {refused}")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        growth(Path(scratch), int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000)
+        refusals(Path(scratch))
