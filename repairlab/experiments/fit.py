@@ -26,8 +26,9 @@ from repairlab.scenarios.fitting.rates import RateFit, fit_rates
 from repairlab.scenarios.fitting.work_order_log import WORK_ORDER_HEADERS, holds_work_orders, read_work_orders
 from repairlab.scenarios.loading import Source, parse
 from repairlab.scenarios.reader.documents import read_if_document
+from repairlab.scenarios.reader.formats import read_table
 from repairlab.scenarios.reader.options import assuming, standing
-from repairlab.scenarios.reader.table import Table, read_table
+from repairlab.scenarios.reader.table import Table
 from repairlab.scenarios.schema import Scenario
 
 MAX_LOG_ROWS = 5_000_000

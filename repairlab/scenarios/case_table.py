@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from repairlab.errors import InputError
-from repairlab.scenarios.reader.numbers import decimal_mark, parse_number
+from repairlab.scenarios.reader.formats import read_table
+from repairlab.scenarios.reader.numbers import bare_number, decimal_mark
 from repairlab.scenarios.reader.options import named_table
-from repairlab.scenarios.reader.table import Table, as_text, read_table
+from repairlab.scenarios.reader.table import Table, as_text
 from repairlab.scenarios.reader.workbook import Cell
 from repairlab.scenarios.schema import MAX_ROWS
 
@@ -29,18 +30,12 @@ def read_cases(reference: Any, folder: Path = Path(), limit: int = MAX_ROWS) -> 
 
 
 def _is_number(cell: Cell) -> bool:
-    return any(_bare_number(cell, mark) is not None for mark in ("point", "comma"))
-
-
-def _bare_number(cell: Cell, mark: str) -> float | None:
-    """A number with a unit of time stays text, for the schema to refuse: a case has no unit to convert it to."""
-    number = parse_number(cell, mark)
-    return None if number is None or number[1].time or number[1].other else number[0]
+    return any(bare_number(cell, mark) is not None for mark in ("point", "comma"))
 
 
 def _typed(table: Table, position: int, row: int, mark: str, numeric: bool) -> int | float | bool | str:
     cell = table.columns[position][row]
-    number = _bare_number(cell, mark)
+    number = bare_number(cell, mark)
     if number is None and numeric:
         raise table.error(position, row, f"must be a number with a decimal {mark}, not {cell!r:.60}")
     if number is None or (not numeric and mark == "point" and "," in str(cell)):

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin
 
 from repairlab.scenarios.reader.headers import Vocabulary
-from repairlab.scenarios.schema import Section
+from repairlab.scenarios.schema import MAX_ROWS, Section
 
 
 class Dimension(Enum):
@@ -17,9 +17,9 @@ class Dimension(Enum):
     COST_RATE = "a cost per unit time"
 
 
-_DURATIONS = {"mean_time_to_failure", "replace_at", "mean", "scale", "horizon", "turnaround"}
-_RATES = {"demand", "growth"}
-_SHARES = {"defect_rate", "fill_rate"}
+_DURATIONS = {"time", "time_per_distance", "mean_time_to_failure", "replace_at", "mean", "scale", "horizon"}
+_RATES = {"growth", "capacity", "repair_centre.man_hours"}
+_SHARES = ("defect_rate",)
 _COST_RATES = {f"{kind}_cost" for kind in ("holding", "downtime", "part", "server", "spare", "backorder")}
 _SPELLINGS = {
     "name": "fleet name|asset name|fleet?|asset?|machine type?|equipment type?|equipment?|type?|group?|machine?",
@@ -47,31 +47,42 @@ class Slot:
         return not self.types & {list, dict, bool} and bool(self.types & {int, float})
 
 
+class RowList(NamedTuple):
+    kind: str  # the scenario's name for a row, such as "fleet"
+    row: type[Section]
+    limit: int
+
+
 def dimension_of(field: str) -> Dimension:
     """Fields are named alike in every system, so the name tells how a change of time unit acts on one."""
     name = field.rpartition(".")[2]
     if name in _DURATIONS or name.endswith("_time"):
         return Dimension.DURATION
-    if name in _RATES or (name.endswith("_rate") and not name.endswith(tuple(_SHARES))):
+    if _RATES & {field, name} or (name.endswith("_rate") and not name.endswith(_SHARES)):
         return Dimension.RATE
     return Dimension.COST_RATE if name in _COST_RATES else Dimension.NONE
 
 
-def row_sections(schema: type[Section]) -> dict[str, type[Section]]:
-    """The fields that hold a list of rows, and so may name a table, with the schema of a row."""
-    lists = {name: set(_types(field.annotation)) for name, field in schema.model_fields.items()}
-    return {name: row for name, types in lists.items() if list in types for row in types if _is_section(row)}
+def row_lists(schema: type[Section]) -> dict[str, RowList]:
+    """The fields that hold a list of rows, and so may name a table."""
+    found = {}
+    for name, field in schema.model_fields.items():
+        types = set(_types(field.annotation))
+        limit = next((rule.max_length for rule in field.metadata if hasattr(rule, "max_length")), MAX_ROWS)
+        if list in types and (row := next(filter(_is_section, types), None)):
+            found[name] = RowList(name, row, limit)
+    return found
 
 
-def slots(row: type[Section], prefix: str = "") -> dict[str, Slot]:
+def slots(kind: str, row: type[Section], prefix: str = "") -> dict[str, Slot]:
     found: dict[str, Slot] = {}
     for name, field in row.model_fields.items():
         types = frozenset(_types(field.annotation))
-        nested = [kind for kind in types if _is_section(kind)]
+        nested = list(filter(_is_section, types))
         if not nested:
-            found[prefix + name] = Slot(types, dimension_of(name), field.is_required())
+            found[prefix + name] = Slot(types, dimension_of(f"{kind}.{name}"), field.is_required())
         elif not types & {list, dict}:
-            inner = slots(nested[0], f"{prefix}{name}.")
+            inner = slots(name, nested[0], f"{prefix}{name}.")
             found |= {key: Slot(s.types, s.dimension, s.required and field.is_required()) for key, s in inner.items()}
     return found
 

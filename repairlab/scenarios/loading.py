@@ -7,7 +7,7 @@ from typing import Any
 
 from repairlab.catalogue import SYSTEMS, module_of
 from repairlab.errors import InputError, unknown
-from repairlab.scenarios.columns import Dimension, dimension_of, row_sections
+from repairlab.scenarios.columns import Dimension, dimension_of, row_lists
 from repairlab.scenarios.examples import locate
 from repairlab.scenarios.reader.documents import read_if_document
 from repairlab.scenarios.reader.options import assuming, named_table, names_table, standing
@@ -52,7 +52,7 @@ def scenario_data(source: object, folder: Path = Path(), complete: bool = False)
         content = read_if_document(path)
         if isinstance(content, bytes):
             schema = _schema({"system": TABLE_SYSTEM}, label)
-            table = RowTable(path, standing(), TABLE_ROWS, row_sections(schema)[TABLE_ROWS], content)
+            table = RowTable(path, standing(), row_lists(schema)[TABLE_ROWS], content)
             return _with_rows({"system": TABLE_SYSTEM}, {TABLE_ROWS: table}, schema, complete)
         (source, notes), folder = content, path.parent
     if not isinstance(source, Mapping):
@@ -60,8 +60,8 @@ def scenario_data(source: object, folder: Path = Path(), complete: bool = False)
     data = folded(source)
     schema = _schema(data, label)
     tables = {
-        kind: RowTable(*named_table(data[kind], folder, f"{label}: {kind}"), kind, row)
-        for kind, row in row_sections(schema).items()
+        kind: RowTable(*named_table(data[kind], folder, f"{label}: {kind}"), rows)
+        for kind, rows in row_lists(schema).items()
         if names_table(data.get(kind))
     }
     data, table_notes = _with_rows(data, tables, schema, complete) if tables else (data, [])

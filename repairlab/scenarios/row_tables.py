@@ -10,38 +10,45 @@ import numpy as np
 from pydantic import ValidationError
 
 from repairlab.errors import InputError
-from repairlab.scenarios.columns import Dimension, slots, vocabulary
+from repairlab.scenarios.columns import Dimension, RowList, Slot, slots, vocabulary
+from repairlab.scenarios.reader.formats import read_table
 from repairlab.scenarios.reader.headers import Column, only
-from repairlab.scenarios.reader.numbers import BLANKS, Amounts, decimal_mark, is_total, read_amounts
+from repairlab.scenarios.reader.numbers import BLANKS, Amounts, bare_number, decimal_mark, is_total, read_amounts
 from repairlab.scenarios.reader.options import Reading
-from repairlab.scenarios.reader.table import as_text, listed, read_table
-from repairlab.scenarios.reader.units import TIME_UNITS, TimeUnit
-from repairlab.scenarios.schema import MAX_ROWS, Section, complaint
+from repairlab.scenarios.reader.table import as_text, listed
+from repairlab.scenarios.reader.units import TIME_UNITS, TimeUnit, parse_unit
+from repairlab.scenarios.schema import complaint
 
-TRUTH = dict.fromkeys(["true", "yes", "y", "1", "x"], True) | dict.fromkeys(["false", "no", "n", "0"], False)
+_TRUTH = dict.fromkeys(["true", "yes", "y", "1", "x"], True) | dict.fromkeys(["false", "no", "n", "0"], False)
 _NEVER = ("never", "inf")  # an age that is never reached
 _UNITS = ", ".join(f"{name}s" for name in TIME_UNITS)
 
 
 class RowTable:
-    """A table matched to the schema of one row. `kind` is the scenario's name for a row, such as "fleet"."""
+    """A table matched to the schema of one row."""
 
-    def __init__(self, path: Path, reading: Reading, kind: str, row: type[Section], data: bytes | None = None) -> None:
-        self._kind, self._row, self.slots = kind, row, slots(row)
-        self._vocabulary = vocabulary(kind, self.slots)
-        self.table = table = read_table(path, reading, self._vocabulary, MAX_ROWS, data)
-        self.columns: dict[str, Column] = {}
+    def __init__(self, path: Path, reading: Reading, rows: RowList, data: bytes | None = None) -> None:
+        self._kind, self._row, self.slots = rows.kind, rows.row, slots(rows.kind, rows.row)
+        self._vocabulary = vocabulary(rows.kind, self.slots)
+        self.table = table = read_table(path, reading, self._is_header, rows.limit, data)
+        self.columns = self._keyed_columns()
+        keyed = {column.position for column in self.columns.values()}
         for field, columns in self._vocabulary.candidates(table).items():
+            columns = [column for column in columns if column.position not in keyed]
+            if columns and dict in self.slots[field].types:
+                place = table.header_cell(columns[0].position)
+                raise InputError(f"{table.label}: {place} must say of what; head one column for each, as {field}.NAME")
             if int in self.slots[field].types:  # "Spares per year" is not the spares
                 columns = [column for column in columns if not column.unit.per]
             if columns:
                 self.columns[field] = only(table, field, self._best_name(columns) if field == "name" else columns)
-        if slip := self._vocabulary.misspelt(table, self.columns, cutoff=0.8):
+        if slip := self._misspelt(cutoff=0.8):
             raise InputError(f"{table.label}: {slip} If not, give it a name less like that one")
         self._words = self._take_words()
         numeric = {field: column for field, column in self.columns.items() if self.slots[field].is_numeric}
-        mark = decimal_mark(table, [column.position for column in numeric.values()])
-        self.amounts = {field: read_amounts(table, column, mark) for field, column in numeric.items()}
+        figures = [c.position for field, c in self.columns.items() if self.slots[field].types & {int, float}]
+        self._mark = decimal_mark(table, figures)
+        self.amounts = {field: read_amounts(table, column, self._mark) for field, column in numeric.items()}
         self._check_units()
 
     def timed(self) -> dict[str, Amounts]:
@@ -64,6 +71,30 @@ class RowTable:
         table.notes.insert(1, f"Took {', '.join(read)}.")
         table.note_ignored(column.position for column in self.columns.values())
         return rows
+
+    def _keyed(self, header: str) -> re.Match[str] | None:
+        """A field that maps names to values has a column for each name, such as `installed.pump`."""
+        fields = "|".join(field.replace("_", "[ _]") for field, slot in self.slots.items() if dict in slot.types)
+        return re.fullmatch(rf"(?i)({fields}) ?[.:] ?(.+?)(?: ?\((per .*)\)| (per .*))?", header) if fields else None
+
+    def _is_header(self, header: str) -> bool:
+        return self._vocabulary(header) or self._keyed(header[:200]) is not None
+
+    def _keyed_columns(self) -> dict[str, Column]:
+        found: dict[str, list[Column]] = {}
+        for position, header in enumerate(self.table.headers):
+            if match := self._keyed(header[:200]):
+                field = match[1].lower().replace(" ", "_")
+                key, whole = f"{field}.{match[2]}", self.slots[field]
+                self.slots[key] = Slot(whole.types - {dict}, whole.dimension, required=False)
+                found.setdefault(key, []).append(Column(position, parse_unit(match[3] or match[4] or "")))
+        return {key: only(self.table, key, columns) for key, columns in found.items()}
+
+    def _given(self) -> dict[str, Column]:
+        return {field.partition(".")[0]: column for field, column in self.columns.items()} | self.columns
+
+    def _misspelt(self, cutoff: float) -> str | None:
+        return self._vocabulary.misspelt(self.table, self._given(), cutoff)
 
     def _best_name(self, columns: list[Column]) -> list[Column]:
         """Any column that tells the rows apart will do as their name."""
@@ -113,17 +144,16 @@ class RowTable:
         ]
 
     def _typed(self, text: str, field: str) -> Any:
-        """A cell that is not a single number. Lists are written `a; b`, and mappings `a = 1; b = 2`."""
+        """A cell that is not a single number."""
         types = self.slots[field].types
         if not text or (field != "name" and text.lower() in BLANKS):
             return None
-        if dict in types and re.search("[=:]", text):
-            pairs = [re.split("[=:]", item + "=", maxsplit=2) for item in _items(text)]
-            return {key.strip(): value.strip() for key, value, *_ in pairs}
         if list in types:
-            return _items(text)
+            items = [item.strip() for item in re.split(";" if ";" in text else ", ", text) if item.strip()]
+            numbers = [bare_number(item, self._mark) if types & {int, float} else None for item in items]
+            return [item if number is None else number for item, number in zip(items, numbers, strict=True)]
         if bool in types:
-            return TRUTH.get(text.lower(), text)
+            return _TRUTH.get(text.lower(), text)
         return text.lower() if Literal in types or field.endswith("family") else text
 
     def _ends_in_total(self, values: Mapping[str, list[Any]]) -> bool:
@@ -136,18 +166,18 @@ class RowTable:
         return False
 
     def _require_columns(self) -> None:
-        if len(self.columns) < 2 < len(self.slots):
+        missing = [field for field, slot in self.slots.items() if slot.required and field not in self._given()]
+        if len(self.columns) < 2 < len(missing):
             raise InputError(
                 f"{self.table.label}: needs a row per {self._kind}, under headers such as {listed(list(self.slots))}; "
                 "a log of lifetimes or work orders goes to `repairlab fit` first"
             )
-        for field, slot in self.slots.items():
-            if slot.required and field not in self.columns:
-                wanted = self._kind if field == "name" else field
-                raise InputError(f"{self.table.label}: has no column for {wanted}; {self._about_headers()}")
+        if missing:
+            wanted = self._kind if missing[0] == "name" else missing[0]
+            raise InputError(f"{self.table.label}: has no column for {wanted}; {self._about_headers()}")
 
     def _about_headers(self) -> str:
-        slip = self._vocabulary.misspelt(self.table, self.columns, cutoff=0.7)
+        slip = self._misspelt(cutoff=0.7)
         return slip or f"add one. The headers are {listed([repr(header[:40]) for header in self.table.headers], 12)}"
 
     def _check(self, index: int, row: dict[str, Any], complete: bool) -> None:
@@ -186,18 +216,16 @@ class RowTable:
             if name is not None and name in seen:
                 words = f"duplicate {self._kind} name {name!r}; give each {self._kind} its own"
                 raise self.table.error(self.columns["name"].position, index, words)
+            if name is not None and name.lower() == "total":
+                self.table.notes.append(f"Row {self.table.row_numbers[index]}, {name!r}, is taken as a {self._kind}.")
             seen.add(name)
-
-
-def _items(text: str) -> list[str]:
-    return [item.strip() for item in re.split(";" if ";" in text else "[,|]", text) if item.strip()]
 
 
 def _nested(flat: Mapping[str, Any]) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for field, value in flat.items():
         if value is not None:
-            *outer, name = field.split(".")
+            *outer, name = field.split(".", 1)
             section = row
             for key in outer:
                 section = section.setdefault(key, {})

@@ -188,6 +188,7 @@ def test_times_are_converted_on_request(save):
         ("time,failed\n5,1\n6,\n7,0\n", [], "cell B3 ('failed'): is empty"),
         ("time,status\n5,worn\n", ["--failed", "wrn"], "did you mean 'worn'?"),
         ("time,statsu\n5,worn\n", [], "did you mean 'status'?"),
+        ("time,status\n5,C\n6,S\n", [], "'C' may mean"),
         ("time,age\n5,6\n", [], "choose with --time"),
         ("width,height\n5,6\n", [], "name it with --time"),
         ("width,height\n5,6\n", ["--time", "hieght"], "did you mean 'height'?"),

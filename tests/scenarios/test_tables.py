@@ -9,7 +9,7 @@ import repairlab
 from repairlab import InputError
 from repairlab.scenarios.case_table import read_cases
 from repairlab.scenarios.loading import scenario_data
-from repairlab.scenarios.reader.table import MAX_TABLE_BYTES
+from repairlab.scenarios.reader.formats import MAX_TABLE_BYTES
 
 HEADER = "Fleet,Machines,Spares,MTBF (days),MTTR (h),Holding cost per day,Downtime cost per day"
 BODY = "Pressé,4,2,11.5,12,1.5,1200.5\nLathes,3,1,20,6,0.75,800\n"
@@ -52,6 +52,7 @@ SAME = {
     "title in the words of a header": f"Machines\n{CLEAN}",
     "comments": changed("Lathes", "# checked, twice\nLathes", text=f"# from the CMMS\n{CLEAN}"),
     "total": CLEAN + "TOTAL:,7,3,,,2.25,2000.5\n\nSource: plant records\n",
+    "footnote": CLEAN + "\nPrepared by the planning office\n",
     "named total": CLEAN + "Total plant 2,7,3,31.5,18,2.25,2000.5\n",
     "unnamed total": CLEAN + ",7,3,,,,\n",
     "separator line": "sep=;\n" + EUROPEAN,
@@ -171,6 +172,7 @@ def test_another_cell_can_settle_the_decimal_mark(save, other, expected):
         (changed("1200.5", "$1200.5", "0.75", "€0.75"), "one currency"),
         (changed("1200.5", "$1200.5", "800", "€800"), "cell G3"),
         (changed("1200.5", "1,200.5"), "row 2 has more cells than the header"),
+        (changed("day\n", "day,Notes\n", "1200.5", "1,200.5,", "800", "800,"), "row 2 has more cells"),
         (changed("0.75", '"0,75"'), "has a decimal comma, but cell"),
         (changed("Pressé", '"Pressé'), "never closed"),
         (HEADER, "no rows below the header"),
@@ -262,6 +264,35 @@ def test_nested_fields_are_columns(save):
     gear, pump = repairlab.load(data, time_unit="days").to_dict()["asset"]
     assert (gear["lifetime"], gear["replace_at"]) == ({"family": "weibull", "shape": 2, "scale": 21}, "never")
     assert (pump["lifetime"], pump["replace_at"]) == ({"family": "exponential", "mean": 5}, 4)
+
+
+def test_a_supply_network_from_the_sheets_of_one_workbook(workbook):
+    network = repairlab.load("small-network")
+    path = workbook(
+        Bases=[["Base", "Local", "Installed: pump"], ["north field", "north", 3], ["south field", "south", 2]],
+        Locals=[
+            ["Name", "Central", "Neighbours", "stock.pump"],
+            ["north", "depot", "south", 1],
+            ["south", "depot", "north", 1],
+        ],
+        Centres=[["Repair centre", "Outside", "Man hours per week"], ["workshop", "No", 140], ["contractor", "Yes"]],
+        Suppliers=[["Supplier"], ["maker"]],
+        Routes=[
+            ["Between", "Time (h)", "Cost"],
+            ["depot; north", 12, 0.5],
+            ["depot, south", 12, 0.5],
+            ["north;south", 2.4, 1],
+        ],
+    )
+    sheets = {
+        "base": "Bases",
+        "local": "Locals",
+        "repair_centre": "Centres",
+        "supplier": "Suppliers",
+        "route": "Routes",
+    }
+    tables = {kind: {"file": path, "sheet": sheet} for kind, sheet in sheets.items()}
+    assert repairlab.load(network.to_dict() | tables, time_unit="days").to_dict() == network.to_dict()
 
 
 def test_a_studys_base_table_may_lack_what_the_study_varies(save):

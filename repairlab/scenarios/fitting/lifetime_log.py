@@ -28,7 +28,7 @@ LIFETIME_HEADERS = Vocabulary(
         "status": f"status|{_ONE_IS_FAILED}|{_ONE_IS_CENSORED}|censor|censoring|cens|state?|outcome?|result?|F/S?",
         "group": "group|fleet|component?|part?|part type?|type?|model?|category?|class?|asset type?|asset?|"
         "equipment?|name?",
-        "count": "quantity|qty|count|frequency|number of units|n?",
+        "count": "quantity|qty|count|frequency|number of units",
     }
 )
 _MEANING_OF_ONE = Vocabulary({"failed": _ONE_IS_FAILED, "censored": _ONE_IS_CENSORED})
@@ -196,6 +196,8 @@ def _statuses(table: Table, position: int, failed: str | None, count: int) -> Ar
 def _meanings(header: str, keys: set[str]) -> dict[str, bool]:
     """Whether each status is a failure. Ones and zeros count only under a header that says which is which."""
     meaning = dict.fromkeys(_FAILED_WORDS, True) | dict.fromkeys(_CENSORED_WORDS, False)
+    if {"c", "s"} <= keys:  # beside "suspended", a C stands for "complete"
+        del meaning["c"]
     legend = re.findall(r"\b(\d|yes|no|true|false) ?(?:=|:|if) ?([a-z][a-z ]*)", header.lower())
     stated = {key: meaning[_key(word)] for key, word in legend if _key(word) in meaning}
     if stated:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from repairlab.errors import InputError
+from repairlab.scenarios.reader.formats import MAX_TABLE_BYTES
 from repairlab.scenarios.reader.options import standing
-from repairlab.scenarios.reader.table import MAX_TABLE_BYTES
 from repairlab.scenarios.reader.text import MEGABYTE, decode, read_bytes
 
 MAX_DOCUMENT_BYTES = 2 * MEGABYTE

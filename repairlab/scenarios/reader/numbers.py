@@ -114,6 +114,12 @@ def parse_number(cell: Cell, mark: str) -> tuple[float, Unit] | None:
     return (value, unit) if abs(value) < _LARGEST else None
 
 
+def bare_number(cell: Cell, mark: str) -> float | None:
+    """For places where a unit cannot be converted, so that a number with one must not pass."""
+    number = parse_number(cell, mark)
+    return None if number is None or number[1].time or number[1].other else number[0]
+
+
 def read_amounts(table: Table, column: Column, mark: str, any_unit: bool = False) -> Amounts:
     """A column's numbers, in the header's unit or else the first cell's. `any_unit` lets such as km pass."""
     position, unit = column

@@ -1,0 +1,148 @@
+"""Finding a table among the rows of a file: its header, and what is only a title, a comment or a total."""
+
+import re
+from array import array
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+from repairlab.errors import InputError
+from repairlab.scenarios.reader.options import Reading
+from repairlab.scenarios.reader.table import Table, as_text, listed
+from repairlab.scenarios.reader.units import parse_unit
+from repairlab.scenarios.reader.workbook import MAX_CELLS, Cell
+
+MAX_COLUMNS = 1_000
+HEADER_WITHIN = 50  # rows that hold something
+_NUMBER_LIKE = re.compile(r"[^\w\s]?\s?[-+]?[.,]?\d[-+\d.,:/' TZeE]*(?:[^\w\s]|(?<=[\d ])[a-z]{1,5})?")
+_SUMMARY = re.compile(
+    r"(?i)\W*((grand|sub|overall|fleet)[- ]?)?(totals?|totale|totaal|sum|summe|suma|som|gesamt|average|mean"
+    r"|итого|合计|合計|all fleets)(\W+(all|of|for|fleets?|général|general)\b.*|\s*\(.*\))?\W*"
+)
+_SPLIT_NUMBER = re.compile(r"(?<![\w.])\d{1,3},\d{3}(?!\d)")
+_FOOTNOTE = re.compile(r"(?i)[*(]|.*: |(notes?|source|generated|printed|exported|page|end of)\b|\d+ (rows|records)")
+
+Row = tuple[int, list[Cell]]  # its number in the file, and its cells
+Recogniser = Callable[[str], bool]
+
+
+class NoHeader(InputError):
+    """Nothing near the top reads as the header that was looked for."""
+
+
+class Merit(NamedTuple):
+    """How well a row would do as the header, the weightiest reason first."""
+
+    known_names: int = 0
+    is_all_text: bool = False
+    is_above_numbers: bool = False
+    width: int = 0
+
+
+def header_merits(rows: list[Row], recognise: Recogniser) -> list[Merit]:
+    numeric = [any(isinstance(c, float) or _NUMBER_LIKE.fullmatch(c) for c in cells[:MAX_COLUMNS]) for _, cells in rows]
+    merits = []
+    for (_, cells), has_number, above_numbers in zip(rows, numeric, [*numeric[1:], False], strict=False):
+        known = sum(recognise(cell) for cell in set(cells[:MAX_COLUMNS]) if isinstance(cell, str) and cell)
+        if known < 2 and str(cells[0]).startswith("# "):
+            merits.append(Merit())
+        else:  # one known word beside a number is more likely data, such as a status
+            known *= known > 1 or not has_number
+            merits.append(Merit(known, not has_number, above_numbers, len(cells) - cells.count("")))
+    return merits
+
+
+def gather(
+    rows: Iterator[Row], label: str, reading: Reading, separator: str | None, recognise: Recogniser, most_rows: int
+) -> Table:
+    top = list(islice(rows, HEADER_WITHIN))
+    merits = header_merits(top, recognise)
+    if not top:
+        raise NoHeader(f"{label}: is empty")
+    at = merits.index(max(merits))
+    header, skipped = top[at][1], [number for number, _ in top[:at]]
+    if not merits[at].known_names and not merits[at].is_all_text:
+        if max(merit.width for merit in merits) > 1 or any("," in str(cells[0]) for _, cells in top[at:]):
+            raise NoHeader(f"{label}: has no header; add a first row that names each column")
+        header, at, skipped = [""] * len(header), -1, []  # a bare list of numbers
+    if len(header) > MAX_COLUMNS:
+        raise InputError(f"{label}: has more than the limit of {MAX_COLUMNS:,} columns")
+    names = [as_text(cell) for cell in header]
+    table = Table(label, reading, separator, top[max(at, 0)][0], names, [[] for _ in header], array("l"))
+    below = top[at + 1 :]
+    if len(below) > 1 and merits[at + 1].is_above_numbers and _holds_units(below[0][1]):
+        for index, unit in enumerate(below.pop(0)[1][: len(header)]):
+            table.headers[index] += f" ({as_text(unit)})" if str(unit).strip("-–") and header[index] else ""
+    skipped += _fill(table, chain(below, rows), header, most_rows + HEADER_WITHIN)
+    skipped += _drop_footer(table, recognise)
+    if len(table) > most_rows:
+        raise too_long(label, most_rows)
+    if not table:
+        raise NoHeader(f"{label}: has no rows below the header {listed([repr(h[:30]) for h in table.headers])}")
+    if skipped:
+        table.notes.append(
+            f"Skipped as title, comment or total: row{'s' * (len(skipped) > 1)} {listed(sorted(skipped))}."
+        )
+    return table
+
+
+def _holds_units(cells: list[Cell]) -> bool:
+    units = [parse_unit(str(cell)) for cell in cells]
+    has_number = any(re.search(r"(?<![/\d])(?<!per )\d(?!/\D)", str(cell)) for cell in cells)
+    return not has_number and any(unit.time or unit.currency for unit in units)
+
+
+def _fill(table: Table, rows: Iterable[Row], header: list[Cell], most_rows: int) -> list[int]:
+    """Put the rows into the table's columns, and return the numbers of those that are not data."""
+    width, skipped = len(header), []
+    named = max((i + 1 for i, name in enumerate(header) if name != ""), default=width)
+    last = named if table.separator == "," else width
+    most_rows = min(most_rows, MAX_CELLS // width)
+    spilt, some_fit = None, False
+    for number, cells in rows:
+        first = cells[0]
+        if cells == header or (isinstance(first, str) and first[:8].lower().startswith(("# ", "subtotal", "sub-tota"))):
+            skipped.append(number)
+            continue
+        if len(cells) > last and any(cells[last:]):
+            raise _too_wide(table.label, number)
+        if len(cells) <= width:
+            some_fit = True
+        elif table.separator == "," and cells[last - 1] and _SPLIT_NUMBER.search(",".join(map(str, cells))):
+            spilt = spilt or number  # a bare 1,200 may have pushed a cell into an empty last column
+        for column, cell in zip(table.columns, cells + [""] * (width - len(cells)), strict=False):
+            column.append(cell)
+        table.row_numbers.append(number)
+        if len(table.row_numbers) > most_rows:
+            raise too_long(table.label, most_rows - HEADER_WITHIN)
+    if spilt and some_fit:
+        raise _too_wide(table.label, spilt)
+    return skipped
+
+
+def _drop_footer(table: Table, recognise: Recogniser) -> list[int]:
+    """Remove totals and footnotes from the end, and return their row numbers."""
+    known = [column for column, header in zip(table.columns, table.headers, strict=True) if recognise(header)]
+    dropped = []
+    while len(table) > 1:
+        cells = [column[-1] for column in table.columns if column[-1] != ""]
+        labels = [cell for cell in [*cells[:1], *(column[-1] for column in known)] if isinstance(cell, str)]
+        stands_apart = len(known) > 2 and table.row_numbers[-1] > table.row_numbers[-2] + 1
+        is_footnote = len(cells) == 1 and labels and (stands_apart or _FOOTNOTE.match(labels[0][:200]))
+        if cells and not is_footnote and not any(_SUMMARY.fullmatch(label[:200]) for label in labels):
+            break
+        dropped.append(table.row_numbers.pop())
+        for column in table.columns:
+            column.pop()
+    return dropped
+
+
+def _too_wide(label: str, row: int) -> InputError:
+    return InputError(
+        f"{label}: row {row} has more cells than the header; name every column, "
+        "and put quotes round a number or name that holds the separator"
+    )
+
+
+def too_long(label: str, most_rows: int) -> InputError:
+    return InputError(f"{label}: has more than the limit of {most_rows:,} rows")
