@@ -18,7 +18,9 @@ def fit(
     plot: Annotated[Path | None, typer.Option(help="Lifetimes: write the probability plot as PNG, SVG or PDF.")] = None,
     time: Annotated[str | None, typer.Option(metavar="COLUMN", help="Lifetimes: the column of times.")] = None,
     status: Annotated[str | None, typer.Option(metavar="COLUMN", help="Lifetimes: the status column, or none.")] = None,
-    group: Annotated[str | None, typer.Option(metavar="COLUMN", help="Lifetimes: the group column, or none.")] = None,
+    group: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column of groups or fleets, or none.")
+    ] = None,
     failed: Annotated[
         str | None, typer.Option(metavar="VALUES", help="Lifetimes: the statuses that mean failed, such as 1.")
     ] = None,

@@ -79,7 +79,7 @@ def fit(
 ) -> Fitted:
     """Fit lifetimes or rates to a log: a table's path, or a built-in example's name.
 
-    For lifetimes, `time`, `status` and `group` name columns whose headers do not speak for themselves, and `failed`
+    `time`, `status` and `group` name columns whose headers do not speak for themselves, and `failed`
     gives the statuses that mean a failure. Work orders need each fleet's `machines` and `spares`, as one number or by
     name, or `fleets`: a scenario or table that lists them. Other keywords are those of `load`.
     """
@@ -94,8 +94,8 @@ def fit(
         del content
         table.label = table.label.replace(str(path), str(log), 1)
         if time is None and holds_work_orders(table):
-            _refuse(table, "work orders", status=status, group=group, failed=failed)
-            return _fit_work_orders(table, fleets, machines, spares)
+            _refuse(table, "work orders", status=status, failed=failed)
+            return _fit_work_orders(table, group, fleets, machines, spares)
         _refuse(table, "lifetimes", fleets=fleets, machines=machines, spares=spares)
         return _fit_lifetimes(table, Choices(time, status, group, None if failed is None else str(failed)))
 
@@ -150,8 +150,10 @@ def _doubts(fits: Sequence[LifetimeFit]) -> list[str]:
     return doubts
 
 
-def _fit_work_orders(table: Table, fleets: Source | None, machines: PerFleet, spares: PerFleet) -> Fitted:
-    log = read_work_orders(table)
+def _fit_work_orders(
+    table: Table, group: str | None, fleets: Source | None, machines: PerFleet, spares: PerFleet
+) -> Fitted:
+    log = read_work_orders(table, group)
     sizes, size_notes = fleet_sizes(log, fleets, machines, spares)
     fits, warnings = fit_rates(log, sizes)
     notes, unit = [*table.report(), *size_notes], log.unit.plural if log.unit else None

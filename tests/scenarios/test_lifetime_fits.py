@@ -123,7 +123,7 @@ SAME = {
     "booleans": log("duration,is_censored", "FALSE", "True"),
     "ticks": log("hours,Failed", "x", ""),
     "letters": log("time,status", "F", "S"),
-    "words": log("Operating hours,State", " Failed", "still running"),
+    "words": log("Operating hours,State", " Failed.", "still running"),
     "words under any header": log("time,what happened", "failure", "suspension"),
     "legend": log("time,Status (0 = failed)", "0", "1"),
     "full legend": log("time;Status (1=censored, 2=dead)", "2", "1", "{};{}"),

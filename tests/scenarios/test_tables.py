@@ -53,6 +53,7 @@ SAME = {
     "comments": changed("Lathes", "# checked, twice\nLathes", text=f"# from the CMMS\n{CLEAN}"),
     "total": CLEAN + "TOTAL:,7,3,,,2.25,2000.5\n\nSource: plant records\n",
     "footnote": CLEAN + "\nPrepared by the planning office\n",
+    "markdown": changed(",", " | ", "day\n", "day\n" + "---|" * 6 + "---:\n"),
     "named total": CLEAN + "Total plant 2,7,3,31.5,18,2.25,2000.5\n",
     "unnamed total": CLEAN + ",7,3,,,,\n",
     "separator line": "sep=;\n" + EUROPEAN,
@@ -303,10 +304,13 @@ def test_a_studys_base_table_may_lack_what_the_study_varies(save):
 
 
 def test_a_table_of_cases_is_typed(save):
-    path = save("Cases\n\nlabel;fleet.spares;load;simulate\nlow;2;0,5;TRUE\nhigh;;1.234,5;false\n", encoding="utf-16")
+    path = save(
+        "Cases\n\nlabel;fleet.spares;load;simulate\n-;pcs;per day;-\nlow;2;0,5;TRUE\nhigh;;1.234,5;false\n",
+        encoding="utf-16",
+    )
     assert read_cases(path.name, path.parent)[0] == [
-        {"label": "low", "fleet.spares": 2, "load": 0.5, "simulate": True},
-        {"label": "high", "load": 1234.5, "simulate": False},
+        {"label": "low", "fleet.spares (pcs)": 2, "load (per day)": 0.5, "simulate": True},
+        {"label": "high", "load (per day)": 1234.5, "simulate": False},
     ]
     with pytest.raises(InputError, match="limit of 1 rows"):
         read_cases(path, limit=1)

@@ -105,6 +105,11 @@ def test_any_spelling_gives_the_rates_worked_out_by_hand(save, text):
     assert_rates_by_hand(save(text))
 
 
+def test_the_column_of_fleets_can_be_named(save):
+    path = save(log(header=HEADER.replace("Fleet", "Line")))
+    assert [fit(path, machines=2, spares=1, group=name).fits[0].group for name in (None, "line")] == ["fleet", "pumps"]
+
+
 def test_a_workbooks_dates(workbook):
     rows = [["pumps", *(None if hours is None else START + timedelta(hours=hours) for hours in row)] for row in ORDERS]
     assert_rates_by_hand(workbook(Orders=[HEADER.split(","), *rows], Fleets=[["Fleet", "Site"], ["pumps", 1]]))

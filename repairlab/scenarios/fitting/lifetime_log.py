@@ -1,6 +1,7 @@
 """A log with a row per unit: how long it ran, whether it then failed, and what group it belongs to."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +10,11 @@ from repairlab.errors import InputError, unknown
 from repairlab.mdp.model import Array
 from repairlab.scenarios.fitting.groups import rows_by_name
 from repairlab.scenarios.fitting.likelihood import Sample
-from repairlab.scenarios.reader.headers import Column, Vocabulary, only
+from repairlab.scenarios.reader.headers import NO_COLUMN, Column, Vocabulary, chosen_columns, only
 from repairlab.scenarios.reader.numbers import decimal_mark, is_total, parse_number, read_amounts
 from repairlab.scenarios.reader.table import Table, as_text, listed
 from repairlab.scenarios.reader.units import Unit, parse_unit, words
 
-NO_COLUMN = "none"
 _USAGE = "cycles|km|kilometres|kilometers|miles|mileage|revolutions|landings"
 _ONE_IS_FAILED = (
     "failed|failure|is failed|has failed|failure observed|failure flag|failure indicator|event|observed|broken"
@@ -101,7 +101,7 @@ def _columns(table: Table, choices: Choices) -> dict[str, Column]:
     found["group"] = [column for column in found.get("group", []) if _is_group(table, column.position)]
     for field in ("time", "status", "group"):
         if (header := getattr(choices, field)) is not None:
-            chosen = _chosen(table, field, header)
+            chosen = chosen_columns(table, field, header)
             found = {f: [c for c in columns if c.position not in chosen] for f, columns in found.items()}
             found[field] = [Column(position, Unit()) for position in chosen]
     spare = table.unused(column.position for columns in found.values() for column in columns)
@@ -115,14 +115,6 @@ def _columns(table: Table, choices: Choices) -> dict[str, Column]:
         raise InputError(f"{table.label}: {slip} If not, give --status {NO_COLUMN}")
     position = columns["time"].position
     return columns | {"time": Column(position, _time_unit(table.headers[position]))}
-
-
-def _chosen(table: Table, field: str, header: str) -> list[int]:
-    positions = [i for i, name in enumerate(table.headers) if name.casefold() == as_text(header).casefold()]
-    positions = positions or [i for i, name in enumerate(table.headers) if words(name.split("(")[0]) == words(header)]
-    if not positions and (field == "time" or header.lower() != NO_COLUMN):
-        raise InputError(f"{table.label}: --{field}: {unknown('column', header, filter(None, table.headers))}")
-    return positions
 
 
 def _is_group(table: Table, position: int) -> bool:
@@ -211,7 +203,8 @@ def _meanings(header: str, keys: set[str]) -> dict[str, bool]:
 
 
 def _key(text: str) -> str:
-    return re.sub(r"[.,]0+$|[\s_-]", "", text.casefold()) if text[:1] != "-" else text
+    plain = unicodedata.normalize("NFKC", text).casefold()
+    return re.sub(r"[.,]0*$|[\s_]|(?<=.)-", "", plain)
 
 
 def _counts(table: Table, column: Column, mark: str, rows: Array) -> Array:

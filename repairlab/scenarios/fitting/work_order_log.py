@@ -8,10 +8,10 @@ from repairlab.errors import InputError
 from repairlab.mdp.model import Array
 from repairlab.scenarios.fitting.groups import rows_by_name
 from repairlab.scenarios.reader.dates import is_clock, is_date, read_dates
-from repairlab.scenarios.reader.headers import Column, Vocabulary, only
+from repairlab.scenarios.reader.headers import Column, Vocabulary, chosen_columns, only
 from repairlab.scenarios.reader.numbers import decimal_mark, parse_number, read_amounts
 from repairlab.scenarios.reader.table import Table, as_text, listed
-from repairlab.scenarios.reader.units import TIME_UNITS, TimeUnit
+from repairlab.scenarios.reader.units import TIME_UNITS, TimeUnit, Unit
 
 MOMENTS = {"failed_at": "failed at", "repair_started": "repair started", "repair_finished": "repair finished"}
 SIZES = ("machines", "spares")
@@ -63,10 +63,13 @@ def holds_work_orders(table: Table) -> bool:
     return len(found) > 1 and of_repairs
 
 
-def read_work_orders(table: Table) -> WorkOrderLog:
+def read_work_orders(table: Table, group: str | None = None) -> WorkOrderLog:
+    """`group` names the column of fleets, where its header does not speak for itself."""
     found = WORK_ORDER_HEADERS.candidates(table)
+    if group is not None:
+        found["fleet"] = [Column(position, Unit()) for position in chosen_columns(table, "group", group)]
     halves = [position for field in MOMENTS for position in _join_date_and_time(table, found.get(field, []))]
-    columns = {field: only(table, field, candidates) for field, candidates in found.items()}
+    columns = {field: only(table, field, candidates) for field, candidates in found.items() if candidates}
     for field, header in MOMENTS.items():
         if field not in columns:
             fix = f"add one. The headers are {listed([repr(h[:40]) for h in table.headers], 12)}"
@@ -86,7 +89,7 @@ def read_work_orders(table: Table) -> WorkOrderLog:
     read = [f"{table.headers[column.position][:60]!r} as {field}" for field, column in columns.items()]
     table.notes.insert(1, f"Took {', '.join(read)}.")
     if "fleet" not in columns:
-        table.notes.append("There is no fleet column, so all orders are taken to come from one fleet.")
+        table.notes.append("All orders are taken to come from one fleet; if a column says otherwise, give --group.")
     if still_open := np.isnan(finished).sum():
         table.notes.append(f"Orders still open: {still_open:,}.")
     if untimed := (np.isnan(started) & ~np.isnan(finished)).sum():

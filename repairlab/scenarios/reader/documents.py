@@ -18,6 +18,8 @@ _DOCUMENT_LINE = re.compile(rb"(?m)\A\s*\{|^[ \t]*(?:\[\[|(?!sep=)\w+[ \t]*=)")
 _TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 _ENDLESS_KEY = re.compile(r"(?:\.[^.=,\n]{1,200}+){100}")  # tomllib takes quadratic time over one
 _HINTS = {
+    r"^[]}]|,\s*[]}]": "look for a comma after the last item",
+    r"^/[/*]": "remove the comment",
     r"[“”‘’]": 'use straight quotes (")',
     r"=\s*[-\d.]+,\d": "write numbers with a decimal point and no thousands separator",
     r'=\s*"[^"]*\\': "write paths with /",

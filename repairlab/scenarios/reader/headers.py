@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from repairlab.errors import InputError
-from repairlab.scenarios.reader.table import Table, listed
+from repairlab.errors import InputError, unknown
+from repairlab.scenarios.reader.table import Table, as_text, listed
 from repairlab.scenarios.reader.units import Unit, parse_unit, words
 
 _BRACKETS = re.compile(r"[(\[（［{]([^)\]）］}]*)[)\]）］}]")
+NO_COLUMN = "none"
 _LAST_RESORT = "?"
 
 
@@ -90,7 +91,10 @@ def only(table: Table, field: str, columns: list[Column], fix: str = "remove or 
     return filled[0]
 
 
-def header_unit(header: str) -> Unit:
-    """The unit of a column that was chosen by hand, or for want of another."""
-    unit = parse_unit(header)
-    return Unit(unit.time, other="" if unit.time else " ".join(_BRACKETS.findall(header)))
+def chosen_columns(table: Table, field: str, header: str) -> list[int]:
+    """The column that the user named with the flag `field`. Only the times cannot be done without."""
+    positions = [i for i, name in enumerate(table.headers) if name.casefold() == as_text(header).casefold()]
+    positions = positions or [i for i, name in enumerate(table.headers) if words(name.split("(")[0]) == words(header)]
+    if not positions and (field == "time" or header.lower() != NO_COLUMN):
+        raise InputError(f"{table.label}: --{field}: {unknown('column', header, filter(None, table.headers))}")
+    return positions

@@ -20,6 +20,7 @@ _SUMMARY = re.compile(
     r"|итого|合计|合計|all fleets)(\W+(all|of|for|fleets?|général|general)\b.*|\s*\(.*\))?\W*"
 )
 _SPLIT_NUMBER = re.compile(r"(?<![\w.])\d{1,3},\d{3}(?!\d)")
+_DASHES = "-–—=:"
 _FOOTNOTE = re.compile(r"(?i)[*(]|.*: |(notes?|source|generated|printed|exported|page|end of)\b|\d+ (rows|records)")
 
 Row = tuple[int, list[Cell]]  # its number in the file, and its cells
@@ -41,9 +42,11 @@ class Merit(NamedTuple):
 
 def header_merits(rows: list[Row], recognise: Recogniser) -> list[Merit]:
     numeric = [any(isinstance(c, float) or _NUMBER_LIKE.fullmatch(c) for c in cells[:MAX_COLUMNS]) for _, cells in rows]
+    names = [sum(recognise(c) for c in set(cells[:MAX_COLUMNS]) if isinstance(c, str) and c) for _, cells in rows]
+    for index in range(1, len(rows)):  # a row of units belongs with the numbers below it
+        numeric[index] |= not names[index] and _holds_units(rows[index][1], strictly=True)
     merits = []
-    for (_, cells), has_number, above_numbers in zip(rows, numeric, [*numeric[1:], False], strict=False):
-        known = sum(recognise(cell) for cell in set(cells[:MAX_COLUMNS]) if isinstance(cell, str) and cell)
+    for (_, cells), known, has_number, above_numbers in zip(rows, names, numeric, [*numeric[1:], False], strict=False):
         if known < 2 and str(cells[0]).startswith("# "):
             merits.append(Merit())
         else:  # one known word beside a number is more likely data, such as a status
@@ -72,7 +75,7 @@ def gather(
     below = top[at + 1 :]
     if len(below) > 1 and merits[at + 1].is_above_numbers and _holds_units(below[0][1]):
         for index, unit in enumerate(below.pop(0)[1][: len(header)]):
-            table.headers[index] += f" ({as_text(unit)})" if str(unit).strip("-–") and header[index] else ""
+            table.headers[index] += f" ({as_text(unit)})" if str(unit).strip(_DASHES) and header[index] else ""
     skipped += _fill(table, chain(below, rows), header, most_rows + HEADER_WITHIN)
     skipped += _drop_footer(table, recognise)
     if len(table) > most_rows:
@@ -86,9 +89,14 @@ def gather(
     return table
 
 
-def _holds_units(cells: list[Cell]) -> bool:
-    units = [parse_unit(str(cell)) for cell in cells]
-    has_number = any(re.search(r"(?<![/\d])(?<!per )\d(?!/\D)", str(cell)) for cell in cells)
+def _holds_units(cells: list[Cell], strictly: bool = False) -> bool:
+    """Unless `strictly`, words such as "text" may stand beside the units. Dashes alone say that there are none."""
+    if not any(str(cell).strip(_DASHES) for cell in cells):
+        return True
+    units = [parse_unit(str(cell)) for cell in cells[:MAX_COLUMNS]]
+    if strictly and any(unit.other for unit in units):
+        return False
+    has_number = any(re.search(r"(?<![/\d])(?<!per )\d(?!/\D)", str(cell)[:200]) for cell in cells)
     return not has_number and any(unit.time or unit.currency for unit in units)
 
 
