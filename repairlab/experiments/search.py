@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, product
 
 Point = tuple[int, ...]
+_MOST_PAIRED = 12  # coordinates; beyond that, pairs of them are too many to try
 
 
 def descend(cost: Callable[[Point], float], start: Point, free: Sequence[int] | None = None) -> Point:
@@ -34,7 +35,7 @@ def descend(cost: Callable[[Point], float], start: Point, free: Sequence[int] | 
 
 
 def _moves(size: int, free: Sequence[int]) -> Iterator[Point]:
-    for count in (1, 2):
+    for count in (1, 2) if len(free) <= _MOST_PAIRED else (1,):
         for axes, signs in product(combinations(free, count), product((-1, 1), repeat=count)):
             step = dict(zip(axes, signs, strict=True))
             yield tuple(step.get(axis, 0) for axis in range(size))

@@ -27,7 +27,7 @@ from repairlab.scenarios.schema import MAX_COUNT
 from repairlab.systems.repair_shop import RepairShop
 
 SEARCH_STATES = 60_000_000
-PROOF_STATES = 6_000_000
+PROOF_STATES = 20_000_000
 _CALL_STATES = 2_000  # what a solve costs before its first state
 _LARGEST_BOX = 2_000_000
 _SIMULATED_TRIALS = 30
