@@ -82,30 +82,36 @@ def optimum(system: KOutOfN, tolerance: float) -> tuple[Array, Estimate]:
     raise NotConverged("the iteration limit was reached", low, estimate.high or estimate.cost)
 
 
+def _next_event(system: KOutOfN, failed: int) -> tuple[Array, Array, Array]:
+    """By spares on hand: the mean time to the next event, and the chances of a failure and of a repair."""
+    failing, repairing = system.wear.rates.take(failed, mode="clip"), system.repair_rates[::-1]
+    pause = 1 / (failing + repairing)
+    return pause, failing * pause, repairing * pause
+
+
 def _cycle(system: KOutOfN, calls: Array) -> _Cycle:
-    table, on_hand = system.call_table, np.arange(system.spares + 1)
-    repair_rates = system.repair_rates[::-1]
-    ahead = np.zeros((len(on_hand), len(on_hand) + 3))
+    table, stocks = system.call_table, system.spares + 1
+    ahead = np.zeros((stocks, stocks + 3))
     for failed in range(int(calls.all(axis=1).argmax()), -1, -1):
-        pause, failure = system.waiting(np.array(failed), on_hand)
+        pause, failure, repair = _next_event(system, failed)
         known = failure[:, None] * ahead
         known[:, 0] += pause
         known[calls[failed]] = np.column_stack([part[failed, calls[failed]] for part in table])
-        repair = np.where(calls[failed], 0.0, pause * repair_rates)
-        bands = np.array([np.append(0, -repair[:-1]), np.ones(len(on_hand))])
+        repair[calls[failed]] = 0
+        bands = np.array([np.append(0, -repair[:-1]), np.ones(stocks)])
         ahead = without_dust(dtbtrs(bands, known, uplo="U", diag="U")[0])
     return _Cycle(ahead[:, 0], ahead[:, 1], ahead[:, 2], ahead[:, 3:])
 
 
 def _best_calls(system: KOutOfN, rate: float, values: Array) -> tuple[Array, Array]:
     """Where to call if a cycle ends in `values` and time earns `rate`, and the values at its start then."""
-    table, on_hand = system.call_table, np.arange(system.spares + 1)
+    table = system.call_table
     calling = system.running_cost(table.downtime, 1) - rate * table.time + table.on_hand @ values
     calling[0] = np.inf
     best = calling.copy()
     for failed in range(system.wear.down_at - 1, -1, -1):
-        pause, failure = system.waiting(np.array(failed), on_hand)
-        waiting, repair = failure * best[failed + 1] - rate * pause, pause * system.repair_rates[::-1]
+        pause, failure, repair = _next_event(system, failed)
+        waiting = failure * best[failed + 1] - rate * pause
         value, row = 0.0, []
         for call, wait, chance in zip(*(x[::-1].tolist() for x in (calling[failed], waiting, repair)), strict=True):
             value = min(call, wait + chance * value)

@@ -16,7 +16,7 @@ from repairlab.experiments.exhibits import Exhibit
 from repairlab.experiments.k_out_of_n_search import Choice, DesignSearch, Point
 from repairlab.experiments.lab import OPTIMAL, Candidate, Lab, Settings
 from repairlab.mdp.estimate import Estimate
-from repairlab.mdp.model import Model, Rule
+from repairlab.mdp.model import Array, Model, Rule
 from repairlab.mdp.rules import is_deterministic
 from repairlab.mdp.solver import Solution
 from repairlab.policies.rules.k_out_of_n import threshold
@@ -66,13 +66,20 @@ class KOutOfNLab(Lab[KOutOfNScenario]):
         return super().evaluate(model, rule, start)
 
     def shape(self, candidate: Candidate) -> list[Exhibit]:
-        assert isinstance(candidate.model, KOutOfN) and candidate.rule is not None
-        sheet = exhibits.calls_sheet(OPTIMAL, cycles.as_table(candidate.model, candidate.rule))
+        sheet = exhibits.calls_sheet(OPTIMAL, _calls(candidate))
         return [sheet, *super().shape(replace(candidate, solution=self.solution_of(candidate)))]
 
     def pictures(self, candidates: Mapping[str, Candidate]) -> list[Exhibit]:
-        if THRESHOLD not in candidates:
-            return []
+        pictures: list[Exhibit] = []
+        if OPTIMAL in candidates:
+            tables = {}
+            for name in self.policies():
+                with suppress(KeyError, TooLarge):
+                    tables[name] = _calls(candidates[name])
+            pictures.append(exhibits.calls_chart(tables))
+        return pictures + (self._threshold_pictures() if THRESHOLD in candidates else [])
+
+    def _threshold_pictures(self) -> list[Exhibit]:
         point, estimates = self._choice.point, {}
         for name in APPROXIMATIONS:
             with suppress(NotApplicable):
@@ -129,14 +136,15 @@ class KOutOfNLab(Lab[KOutOfNScenario]):
         elif self.scenario.is_open:
             notes.append(f"It takes the spares and servers that were chosen for {THRESHOLD}.")
         if settings.method == "default":
-            calls, estimate = cycles.optimum(system, settings.tolerance)
-            rule, solution = cycles.as_rule(calls), None
+            (calls, estimate), solution = cycles.optimum(system, settings.tolerance), None
         else:
             solution = self.solve(system)
-            rule, estimate = solution.rule, solution.estimate()
+            calls, estimate = np.ones(system.call_table.time.shape, dtype=bool), solution.estimate()
+            calls[0] = False  # in any state that no policy reaches, it calls if it can
+            calls[tuple(solution.states.T)] = solution.actions
         if target is not None and (availability := estimate.metrics["availability"]) < target - 1e-12:
             notes.append(f"It minimises cost, and its availability of {availability:.8g} is below the target.")
-        return Candidate(system, rule, _design(system), proven, estimate, solution, notes=notes)
+        return Candidate(system, cycles.as_rule(calls), _design(system), proven, estimate, solution, notes=notes)
 
     def _approximate(self, name: str) -> Estimate:
         point = self._choice.point
@@ -156,6 +164,11 @@ class KOutOfNLab(Lab[KOutOfNScenario]):
         )
         design = _design(point.system) | {"maintain_at": point.maintain_at}
         return Candidate(None, None, design, estimate=estimate, comparable=False, notes=[note])
+
+
+def _calls(candidate: Candidate) -> Array:
+    assert isinstance(candidate.model, KOutOfN) and candidate.rule is not None
+    return cycles.as_table(candidate.model, candidate.rule)
 
 
 def _design(system: KOutOfN) -> Design:

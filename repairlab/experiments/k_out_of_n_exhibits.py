@@ -27,7 +27,7 @@ def frontier_chart(points: Sequence[Point], availability: float) -> Chart:
 
 def _frontier_note(availability: float) -> str:
     return (
-        f"The fewest spares with which a threshold gives an availability of {availability:.6g}, "
+        f"The fewest spares with which a threshold gives an availability of {100 * availability:.6g}%, "
         "for each nearby number of servers that saves a spare."
     )
 
@@ -39,7 +39,7 @@ def threshold_charts(point: Point) -> list[Chart]:
     table = Thresholds(system, wear.calls(np.union1d(spread, [point.maintain_at])))
     costs = table.running_cost(table.all_waits()) + system.fixed_cost
     line = Series("threshold", table.calls.levels.tolist(), costs.tolist())
-    note = f"With {system.spares} spare(s) and {system.servers} server(s)."
+    note = f"With spares {system.spares} and servers {system.servers}."
     chart = Chart("Cost against threshold", "failures at the call", "cost per unit time", [line], [note])
     return [chart] if wear.down_at > 1 else []
 
@@ -60,6 +60,12 @@ def calls_sheet(name: str, calls: Array) -> Sheet:
     rows = [(stock, _runs(np.flatnonzero(calls[:, stock]))) for stock in stocks.tolist()]
     notes = [f"{len(stocks)} of the {calls.shape[1]} stock levels are shown."] if len(stocks) < calls.shape[1] else []
     return Sheet(f"When {name} calls for maintenance", ["spares on hand", "failed components"], rows, notes)
+
+
+def calls_chart(tables: Mapping[str, Array]) -> Chart:
+    series = [Series(name, [*range(calls.shape[1])], calls.argmax(axis=0).tolist()) for name, calls in tables.items()]
+    note = "The fewest failed components at which each policy calls. Above that it may still wait at some numbers."
+    return Chart("When to call for maintenance", "spares on hand", "failed components", series, [note])
 
 
 def _runs(numbers: Array) -> str:

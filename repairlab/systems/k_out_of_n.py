@@ -21,7 +21,8 @@ from repairlab.mdp.model import Array, ListedModel, Outcomes, Step, Tallies, Var
 from repairlab.systems.k_out_of_n_wear import Calls, Wear
 
 WAIT, CALL = 0, 1
-MAX_ENTRIES = 40_000_000  # in a table with a square of spares for each number failed
+_EVENTS = np.array([[1, 0], [0, 1], [0, 0]])  # what a failure, a repair and an idle step add to the state
+_MAX_ENTRIES = 40_000_000  # in a table with a square of spares for each number failed
 
 
 class CallTable(NamedTuple):
@@ -37,7 +38,7 @@ class CallTable(NamedTuple):
 class KOutOfN(ListedModel):
     """The state is (failed components, spares on hand).
 
-    Waiting lasts until the next failure or finished repair, and a call until its maintenance is over.
+    Waiting lasts until the next failure or finished repair at most, and a call until its maintenance is over.
     A step's cost and time are their means, given its state and action.
     """
 
@@ -143,8 +144,8 @@ class KOutOfN(ListedModel):
 
     @cached_property
     def call_table(self) -> CallTable:
-        if self.table_size > MAX_ENTRIES:
-            raise TooLarge(f"its calls have {self.table_size:,} outcomes, more than the limit of {MAX_ENTRIES:,}")
+        if self.table_size > _MAX_ENTRIES:
+            raise TooLarge(f"its calls have {self.table_size:,} outcomes, more than the limit of {_MAX_ENTRIES:,}")
         calls, shape = self.wear.all_calls, (self.wear.down_at + 1, self.spares + 1)
         waits, replacing = self.waits(calls.counts[-1]), self.replacing(calls)
         lead = self.lead_repairs[::-1].copy()  # rows by spares on hand
@@ -168,19 +169,24 @@ class KOutOfN(ListedModel):
         """No call with nothing failed, and no waiting once the system is down."""
         return np.column_stack([states[:, 0] < self.wear.down_at, states[:, 0] > 0])
 
-    def waiting(self, failed: Array, on_hand: Array) -> tuple[Array, Array]:
-        """The mean time to the next event, and the chance that it is a failure rather than a repair."""
-        failing = self.wear.rates.take(failed, mode="clip")
-        total = failing + self.repair_rates[self.spares - on_hand]
-        return 1 / total, failing / total
+    def _waiting(self, states: Array) -> tuple[Array, Array]:
+        """The mean length of a waiting step, and the chance of each of `_EVENTS`.
+
+        Where repairs are rare, some steps pass idly. Otherwise every cycle could take the same number of
+        steps, and simulated runs would all be cut off at the same point of it.
+        """
+        failing = self.wear.rates.take(states[:, 0], mode="clip")
+        repairing = self.repair_rates[self.spares - states[:, 1]]
+        rates = np.column_stack([failing, repairing, np.maximum(failing / 3 - repairing, 0)])
+        pause = 1 / (failing + repairing + rates[:, 2])
+        return pause, rates * pause[:, None]
 
     def outcomes(self, states: Array, actions: Array) -> Outcomes:
-        calling = actions == CALL
-        width = max(self.spares + 1, 2) if calling.any() else 2
-        pause, failure = self.waiting(*states.T)
+        calling, events = actions == CALL, len(_EVENTS)
+        width = max(self.spares + 1, events) if calling.any() else events
         chances, following = np.zeros((len(states), width)), np.zeros((len(states), width, 2), dtype=np.int64)
-        chances[:, 0], chances[:, 1] = failure, pause * self.repair_rates[self.spares - states[:, 1]]
-        following[:, :2] = states[:, None] + np.eye(2, dtype=np.int64)
+        pause, chances[:, :events] = self._waiting(states)
+        following[:, :events] = states[:, None] + _EVENTS
         if calling.any():
             chances[calling] = 0
             chances[calling, : self.spares + 1] = self.call_table.on_hand[tuple(states[calling].T)]
@@ -188,12 +194,12 @@ class KOutOfN(ListedModel):
         return Outcomes(chances, following, *self._accrued(states, calling, pause))
 
     def sample(self, states: Array, actions: Array, rng: np.random.Generator) -> Step:
+        """As `outcomes` lists it, but without a column per spare for the rows that wait."""
         calling, draws = actions == CALL, rng.random(len(states))
-        pause, failure = self.waiting(*states.T)
-        following = states + np.column_stack([draws < failure, draws >= failure])
-        cumulative = self.call_table.on_hand[tuple(states[calling].T)].cumsum(axis=1)
+        pause, chances = self._waiting(states)
+        following = states + _EVENTS[_drawn(chances, draws)]
         following[calling, 0] = 0
-        following[calling, 1] = (cumulative <= draws[calling, None] * cumulative[:, -1:]).sum(axis=1)
+        following[calling, 1] = _drawn(self.call_table.on_hand[tuple(states[calling].T)], draws[calling])
         return Step(following, *self._accrued(states, calling, pause))
 
     def _accrued(self, states: Array, calling: Array, pause: Array) -> tuple[Array, Array, Tallies]:
@@ -215,13 +221,8 @@ class KOutOfN(ListedModel):
         counts = [failed / room, on_hand / stock, short, short.clip(min=0)]
         kinks = [1 / (1 + x) for x in (failed, room - failed, on_hand, self.spares - on_hand)]
         now, later = (self._call_rates[level.clip(1, room) - 1, on_hand] for level in (failed, failed + 1))
-        return np.column_stack(
-            [
-                2 * np.column_stack([*counts, *kinks]) - 1,
-                now / (now + self._typical_rate),
-                (later - now) / (later + now + 1e-9 * self._typical_rate),
-            ]
-        )
+        costs = [now / (now + self._typical_rate), (later - now) / (later + now + 1e-9 * self._typical_rate)]
+        return np.column_stack([2 * np.column_stack([*counts, *kinks]) - 1, *costs])
 
     @cached_property
     def _call_rates(self) -> Array:
@@ -236,6 +237,11 @@ class KOutOfN(ListedModel):
     def baseline(self, states: Array) -> Array:
         """The threshold that would be best if every call found all the spares on hand."""
         return (states[:, 0] > self._call_rates[:, -1].argmin()).astype(np.int64)
+
+
+def _drawn(chances: Array, draws: Array) -> Array:
+    cumulative = chances.cumsum(axis=1)
+    return (cumulative <= draws[:, None] * cumulative[:, -1:]).sum(axis=1)
 
 
 def without_dust(chances: Array, smallest: float = 1e-100) -> Array:

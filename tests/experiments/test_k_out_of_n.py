@@ -179,6 +179,12 @@ def test_the_radar_is_solved_and_a_larger_one_is_skipped():
     assert "limit" in larger.skipped[0].reason
 
 
+@pytest.mark.slow
+def test_the_general_solver_confirms_the_radars_optimum():
+    general = row("radar", "optimal", method="policy-iteration")
+    assert row("radar", "optimal").cost == pytest.approx(general.cost, rel=1e-6)
+
+
 def test_the_reproduction_on_a_thinner_radar_grid(monkeypatch):
     monkeypatch.setitem(paper.SPARES, "radar", [5, 50])
     claims, errors, *figures = paper.summarise([(case, case.run()) for case in paper.cases()])

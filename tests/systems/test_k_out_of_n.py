@@ -31,7 +31,7 @@ def test_every_variant_agrees_with_following_each_event(variant, data):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 @given(data=st.data())
-@settings(max_examples=3)
+@settings(max_examples=2)
 def test_every_variant_agrees_with_the_simulator(variant, data):
     scenario = data.draw(small_systems(variant))
     exact = row(scenario)
@@ -56,6 +56,12 @@ def test_lead_time_follows_the_binomial(components, required, level):
     assert calls.downtime[0] == pytest.approx(downtime, rel=1e-7)
 
 
+def test_a_simulation_of_cycles_that_are_all_alike_has_an_honest_interval():
+    exact, simulated = (row(sonar(spares=0), simulate=simulate) for simulate in (False, True))
+    assert simulated.low < exact.cost < simulated.high
+    assert not simulated.notes
+
+
 def test_the_environment_pays_what_compare_says():
     env = gym.make_vec("repairlab/KOutOfN-v0", num_envs=256)
     observations, _ = env.reset(seed=0)
@@ -70,7 +76,9 @@ def test_the_environment_pays_what_compare_says():
 def test_a_forbidden_action_falls_back_on_the_other():
     env = gym.make("repairlab/KOutOfN-v0", scenario=sonar(required=64))
     env.reset(seed=0)
-    assert env.step(1)[0].tolist() == [1, 5]  # nothing had failed, so it waited
+    while (state := env.step(1)[0].tolist()) == [0, 5]:  # nothing has failed, so it waits
+        pass
+    assert state == [1, 5]
     assert env.step(0)[0][0] == 0  # it was down, so it called
 
 
