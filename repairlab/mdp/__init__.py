@@ -1,10 +1,12 @@
 """Decision processes: the model protocol, exact solvers and the simulator."""
 
 from repairlab.mdp.arrays import from_arrays
+from repairlab.mdp.checker import check
 from repairlab.mdp.estimate import Estimate
 from repairlab.mdp.model import EventModel, ListedModel, Model, Outcomes, Rule, Step, Variable
 from repairlab.mdp.simulator import simulate
 from repairlab.mdp.solver import Solution, evaluate, solve
+from repairlab.mdp.teaching import Sweep, bellman, greedy, value_iteration
 
 __all__ = [
     "Estimate",
@@ -15,9 +17,14 @@ __all__ = [
     "Rule",
     "Solution",
     "Step",
+    "Sweep",
     "Variable",
+    "bellman",
+    "check",
     "evaluate",
     "from_arrays",
+    "greedy",
     "simulate",
     "solve",
+    "value_iteration",
 ]

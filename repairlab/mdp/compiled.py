@@ -17,3 +17,8 @@ def compiled_loosely(function: Function) -> Function:
     """As `compiled`, but sums may be reordered. For loops that only propose values, on which no bound rests."""
     freedoms = {"reassoc", "contract", "arcp", "nsz"}
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=freedoms)(function))
+
+
+def compiled_in_order(function: Function) -> Function:
+    """For recurrences: multiplications and additions may fuse, but reordering would lengthen the chain of waits."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})(function))

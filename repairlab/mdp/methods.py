@@ -11,6 +11,7 @@ from scipy import sparse
 from repairlab import progress
 from repairlab.errors import NotApplicable
 from repairlab.mdp.bounds import Answer, Bracket, Excess, Values, cheapest, excess_of
+from repairlab.mdp.folding import chain_of
 from repairlab.mdp.graphs import closed_classes, steer
 from repairlab.mdp.limits import ILL_CONDITIONED, LIMIT_REACHED
 from repairlab.mdp.linear import Chain
@@ -45,7 +46,7 @@ def policy_iteration(process: Process, policy: Array, initial: Array, goal: Goal
     excess, gain = excess_of(process, values), 0.0
     chain, complete, idle, failures = None, False, 0, 0
     for iteration in range(1, (goal.max_iterations or MAX_IMPROVEMENTS) + 1):
-        chain = chain or Chain(process.moves[policy], process.time[policy], process.start, complete)
+        chain = chain or chain_of(process.moves[policy], process.time[policy], process.start, complete)
         residual = excess.amount[policy] - gain * process.time[policy]
         rough &= iteration <= _ROUGH_ROUNDS
         change, gain_change = chain.correction(residual, _ROUGH if rough else _CAREFUL, lambda: goal.task.advance(0))
@@ -207,7 +208,10 @@ def _letting_time_pass(process: Process, policy: Array) -> Array:
     _, passing = steer(process, policy, process.timed[policy], process.mask(policy))
     slowest = cheapest(process, -process.time)
     policy = np.where(passing, policy, slowest)
-    return steer(process, policy, process.timed[policy])[0]
+    policy, passing = steer(process, policy, process.timed[policy])
+    if not passing.all():
+        raise TimelessLoop(int(passing.argmin()))
+    return policy
 
 
 def _with_one_class(process: Process, policy: Array) -> Array:

@@ -14,6 +14,7 @@ from scipy import sparse
 from repairlab import progress
 from repairlab.errors import NotConverged
 from repairlab.mdp.bounds import Answer, Bounds
+from repairlab.mdp.folding import FoldedChain, chain_of
 from repairlab.mdp.graphs import closed_classes, end_components, steer
 from repairlab.mdp.linear import Chain, restarted
 from repairlab.mdp.methods import Goal, Method, policy_iteration
@@ -128,7 +129,7 @@ def visit_rates(process: Process, policy: Array, bounds: Bounds) -> Array:
     classes = closed_classes(moves)
     closed = classes >= 0
 
-    def balanced(chain: Chain) -> Array:
+    def balanced(chain: Chain | FoldedChain) -> Array:
         visits, converged = chain.visits(lambda: task.advance(0))
         if not converged:
             raise NotConverged("the share of time in each state could not be found", bounds.low, bounds.high)
@@ -146,5 +147,5 @@ def visit_rates(process: Process, policy: Array, bounds: Bounds) -> Array:
             if chance and len(states) == 1:
                 rates[states] = chance / time[states]
             elif chance:
-                rates[states] = chance * balanced(Chain(process.keeping(policy[states]).moves, time[states], 0))
+                rates[states] = chance * balanced(chain_of(process.keeping(policy[states]).moves, time[states], 0))
     return rates

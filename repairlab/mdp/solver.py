@@ -10,11 +10,10 @@ import numpy as np
 
 from repairlab import progress
 from repairlab.errors import InputError, NotConverged, unknown
-from repairlab.mdp.faults import misplaced, place
+from repairlab.mdp.faults import misplaced
 from repairlab.mdp.lattice import has_lattice
 from repairlab.mdp.limits import LIMIT_REACHED, MAX_STATES, require_lattice_fits
 from repairlab.mdp.model import Array, Model, Rule
-from repairlab.mdp.process import TimelessLoop
 from repairlab.mdp.solution import Solution, TableSolution, TotalSolution
 from repairlab.mdp.table import Table, tabulate
 
@@ -134,14 +133,9 @@ def _on_table(
     if horizon is not None:
         return TotalSolution(table, *totals.backward_induction(table, horizon, 1.0 if discount is None else discount))
     process = table.process if discount is None else totals.restarting(table.process, discount)
-    with progress.task("Solving") as task:
+    with progress.task("Solving") as task, table.explaining_loops():
         goal = methods.Goal(tolerance, max_iterations, task)
-        try:
-            answer = multichain.optimise(process, methods.BY_NAME[method], _beginning(table, start), goal)
-        except TimelessLoop as loop:
-            where = place(table.model, table.states[loop.state])
-            harm = "and each round earns money, so no cost is least" if loop.profitable else "so no time passes"
-            raise InputError(f"from {where}, steps that take no time can follow each other for ever, {harm}") from None
+        answer = multichain.optimise(process, methods.BY_NAME[method], _beginning(table, start), goal)
     met = answer.bounds.met(tolerance)
     if discount is not None:
         answer = totals.as_discounted(answer, process.start, discount)

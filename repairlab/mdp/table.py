@@ -1,6 +1,7 @@
 """A listed model written out: its reachable states, and a sparse row for each choice in each."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from repairlab.mdp.arrays import ArrayModel
 from repairlab.mdp.limits import MAX_STATES, TABLE_BYTES, TRANSITIONS_PER_STATE, require_listable, too_large
 from repairlab.mdp.model import Array, ListedModel, Model, Rule
 from repairlab.mdp.numbering import Numbering
-from repairlab.mdp.process import Process
+from repairlab.mdp.process import Process, TimelessLoop
 from repairlab.mdp.rules import decide
 
 __all__ = ["MAX_STATES", "Table", "require_listable", "tabulate"]
@@ -52,6 +53,15 @@ class Table:
             where = faults.place(self.model, np.asarray(states)[found.argmin()])
             raise InputError(f"the solution does not cover {where}, which is never reached from the initial state")
         return rows
+
+    @contextmanager
+    def explaining_loops(self) -> Iterator[None]:
+        try:
+            yield
+        except TimelessLoop as loop:
+            where = faults.place(self.model, self.states[loop.state])
+            harm = "and each round earns money, so no cost is least" if loop.profitable else "so no time passes"
+            raise InputError(f"from {where}, steps that take no time follow each other for ever, {harm}") from None
 
     def policy(self, actions: Array) -> Array:
         """The choice that takes each state's action, or the state's first choice if that is forbidden."""

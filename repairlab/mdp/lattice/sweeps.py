@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from numpy import uint64
 
-from repairlab.mdp.compiled import compiled_loosely
+from repairlab.mdp.compiled import compiled_in_order
 from repairlab.mdp.lattice.grid import UNROLLED, Grid
 from repairlab.mdp.model import Array
 
@@ -27,7 +27,7 @@ class Factors(NamedTuple):
     clock: Array  # (D − R)⁻¹ 1, the column of the long-run cost
 
 
-@compiled_loosely
+@compiled_in_order
 def factorise(grid: Grid, factors: Factors, restored: float, excess: Array) -> None:
     """`restored` is the share of the dropped entries that is put back. `excess` becomes (D − R)⁻¹ `excess`."""
     stride, service, rise, _, row_cost, row_rise, ahead, _, _ = grid
@@ -56,7 +56,7 @@ def factorise(grid: Grid, factors: Factors, restored: float, excess: Array) -> N
             clock[state], excess[state] = next_clock, next_excess
 
 
-@compiled_loosely
+@compiled_in_order
 def to_values(grid: Grid, factors: Factors, vector: Array, values: Array) -> None:
     """(D − S)⁻¹ D `vector`, once the long-run cost, which its first entry stands for, is taken out."""
     stride, last = grid.stride, len(grid.stride) - 1
@@ -71,7 +71,7 @@ def to_values(grid: Grid, factors: Factors, vector: Array, values: Array) -> Non
         values[state] = previous
 
 
-@compiled_loosely
+@compiled_in_order
 def apply(grid: Grid, factors: Factors, vector: Array, result: Array, scratch: Array) -> None:
     """A × `vector`, with the long-run cost in place of the first state's value, which is held at 0."""
     to_values(grid, factors, vector, result)
@@ -85,23 +85,20 @@ def apply(grid: Grid, factors: Factors, vector: Array, result: Array, scratch: A
         r0, r1, r2, r3 = real(row_rise[row, 0]), real(row_rise[row, 1]), real(row_rise[row, 2]), real(row_rise[row, 3])
         a0, a1, a2, a3 = ahead[row, 0], ahead[row, 1], ahead[row, 2], ahead[row, 3]
         first, following = row * width, real(0)
-        for state in range(first, first + width):
-            rising = r0 * scratch[state + a0] + r1 * scratch[state + a1]
-            rising += r2 * scratch[state + a2] + r3 * scratch[state + a3]
-            scratch[state] = rising
-        for axis in range(UNROLLED, ahead.shape[1]):
-            for state in range(first, first + width):
-                scratch[state] += real(row_rise[row, axis]) * scratch[state + ahead[row, axis]]
         for back in range(width):
             level = width - one - back
             state = first + level
+            rising = r0 * scratch[state + a0] + r1 * scratch[state + a1]
+            rising += r2 * scratch[state + a2] + r3 * scratch[state + a3]
+            for axis in range(UNROLLED, ahead.shape[1]):
+                rising += real(row_rise[row, axis]) * scratch[state + ahead[row, axis]]
             timed, value = gain * clock[state], result[state]
-            known = vector[state] - timed + surplus[state] * value + inverse[state] * scratch[state]
+            known = vector[state] - timed + surplus[state] * value + inverse[state] * rising
             following = known + (inverse[state] * rise[level]) * following
             scratch[state], result[state] = following, value + timed + following
 
 
-@compiled_loosely
+@compiled_in_order
 def to_shares(grid: Grid, factors: Factors, vector: Array, shares: Array) -> None:
     """(D − R)⁻ᵀ `vector`."""
     inverse, real, behind, inflow = factors.inverse, vector.dtype.type, grid.behind, grid.row_inflow
@@ -121,7 +118,7 @@ def to_shares(grid: Grid, factors: Factors, vector: Array, shares: Array) -> Non
             from_below = rise[level] * share
 
 
-@compiled_loosely
+@compiled_in_order
 def pass_down(grid: Grid, factors: Factors, flows: Array) -> None:
     """`flows` becomes D (D − S)⁻ᵀ `flows`."""
     stride, actions, served, count = grid.stride, factors.actions, factors.served, uint64(len(flows))
@@ -130,7 +127,7 @@ def pass_down(grid: Grid, factors: Factors, flows: Array) -> None:
         flows[state - stride[actions[state]]] += served[state] * flows[state]
 
 
-@compiled_loosely
+@compiled_in_order
 def apply_transposed(grid: Grid, factors: Factors, vector: Array, result: Array, scratch: Array) -> None:
     """Aᵀ × `vector`."""
     inverse, surplus = factors.inverse, factors.surplus
