@@ -87,7 +87,8 @@ def storm(scenario, expected):
         program = stormpy.parse_prism_program(str(path))
     queries = stormpy.parse_properties("Rmin=? [LRA]", program)
     model = stormpy.build_model(program, queries)
-    return lambda: stormpy.model_checking(model, queries[0], only_initial_states=True).at(model.initial_states[0])
+    start = model.initial_states[0]
+    return lambda: float(str(stormpy.model_checking(model, queries[0], only_initial_states=True)[start]).split()[0])
 
 
 def mdpsolver(scenario, expected):
