@@ -1,25 +1,50 @@
-"""The rows of a supply network's comparison."""
+"""The rows of a supply network's comparison: planners if it has a horizon, and else control policies."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
+from repairlab.errors import InputError, NotApplicable
+from repairlab.experiments.exhibits import Exhibit
 from repairlab.experiments.lab import OPTIMAL, Candidate, Lab
+from repairlab.experiments.supply_network.sheets import network_diagram
 from repairlab.policies.rules import supply_network as rules
-from repairlab.scenarios.supply_network.scenario import SupplyNetworkScenario
+from repairlab.scenarios.supply_network.scenario import NOT_RUNNABLE, SupplyNetworkScenario
 from repairlab.systems.supply_network import SupplyNetwork
+
+if TYPE_CHECKING:
+    from repairlab.experiments.supply_network.planning import Planner
+
+_PLANNERS = ("milp", "genetic", "marginal")
+_RULES = {"no-lateral": rules.no_lateral, "nearest-neighbour": rules.nearest_neighbour}
+_GIVEN = "given"
 
 
 class SupplyNetworkLab(Lab[SupplyNetworkScenario]):
     def policies(self) -> Mapping[str, Callable[[], Candidate]]:
-        return {
-            OPTIMAL: self._optimal,
-            "no-lateral": lambda: self.adopt(rules.no_lateral(self._model)),
-            "nearest-neighbour": lambda: self.adopt(rules.nearest_neighbour(self._model)),
-        }
+        if self.scenario.is_open:
+            return {name: partial(self._planned, name) for name in [*_PLANNERS, *[_GIVEN] * self.scenario.has_plan]}
+        return {OPTIMAL: self._optimal, **{name: partial(self._rule, name) for name in _RULES}}
+
+    def check_policy(self, name: str) -> None:
+        if self.scenario.is_open and name in (OPTIMAL, *_RULES):
+            raise InputError(f"{name} is a control policy, but {NOT_RUNNABLE}. To plan, compare {', '.join(_PLANNERS)}")
+        if not self.scenario.is_open and name in _PLANNERS:
+            raise InputError(f"{name} is a planner, but the scenario has no horizon to plan for; add one")
+        super().check_policy(name)
 
     def stage(self) -> Candidate:
+        if self.scenario.is_open:
+            raise NotApplicable(NOT_RUNNABLE)
         return Candidate(self._model, None)
+
+    def pictures(self, candidates: Mapping[str, Candidate]) -> list[Exhibit]:
+        """The network; if it was planned, as the cheapest plan links it."""
+        plans = [(c.estimate.cost, c.scenarios["plan"]) for c in candidates.values() if c.estimate and c.scenarios]
+        if plans:
+            return [network_diagram(SupplyNetworkScenario.parse(min(plans, key=lambda plan: plan[0])[1]))]
+        return [network_diagram(self._planner.linked if self.scenario.is_open else self.scenario)]
 
     @cached_property
     def _model(self) -> SupplyNetwork:
@@ -28,3 +53,20 @@ class SupplyNetworkLab(Lab[SupplyNetworkScenario]):
     def _optimal(self) -> Candidate:
         solution = self.solve(self._model)
         return replace(self.stage(), rule=solution.rule, solution=solution)
+
+    def _rule(self, name: str) -> Candidate:
+        return self.adopt(_RULES[name](self._model))
+
+    @cached_property
+    def _planner(self) -> "Planner":
+        from repairlab.experiments.supply_network.planning import Planner
+
+        return Planner(self.scenario, self.settings.seed)
+
+    def _planned(self, name: str) -> Candidate:
+        from repairlab.analytic.supply_network.evaluation import evaluate
+        from repairlab.experiments.supply_network.candidates import plan_candidate
+        from repairlab.experiments.supply_network.planning import Planned
+
+        planned = Planned(self.scenario, evaluate(self.scenario)) if name == _GIVEN else getattr(self._planner, name)()
+        return plan_candidate(self.scenario, planned, self.settings.seed)

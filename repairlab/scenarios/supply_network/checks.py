@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from repairlab.scenarios.supply_network.scenario import SupplyNetworkScenario as Network
 
 MAX_VARIABLES = 5_000
-_FOR_PLANNING = {
+PLANNING_FIELDS = {
     "": ("interval_cost", "evaluator", "lateral_supply", "part"),
     "unit": ("availability_target", "max_defect_rate", "max_lead_time", "direct_share"),
     "base": ("growth",),
@@ -127,7 +127,7 @@ def _check_control(network: "Network") -> None:
         raise ValueError("give a horizon to have the stocks planned, or each warehouse's stock to run the network")
     if (network.intervals or 1) > 1:
         raise ValueError("horizon is missing; add it, since there are several intervals")
-    for table, fields in _FOR_PLANNING.items():
+    for table, fields in PLANNING_FIELDS.items():
         for place, row in _rows(network, table) if table else [("", network)]:
             for field in set(fields) & row.model_fields_set:
                 if getattr(row, field) != type(row).model_fields[field].get_default(call_default_factory=True):

@@ -1,0 +1,157 @@
+"""The plan as a mixed-integer programme, with a bound that covers every option.
+
+There is a binary for each option, and one is taken for each job and interval. Rows hold the limits and
+the availability targets, and make each rise in a region's stock a purchase. The options are too many
+for HiGHS, so they are sifted without giving up the proof:
+
+1. Column generation solves the linear relaxation, whose duals put prices on the rows.
+2. At those prices every option has a floor: no plan that uses it costs less. A second floor keeps the
+   sources whole and within their limits, and prices only stock and availability.
+3. Options whose floor lies above a known plan are dropped. HiGHS gets the lowest of the rest.
+
+The bound is the lesser of HiGHS's own and the lowest floor left out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import LinearConstraint, linprog
+
+from repairlab import progress
+from repairlab.errors import NotApplicable
+from repairlab.experiments.supply_network.highs import GAP, minimise
+from repairlab.experiments.supply_network.marginal import stock_up
+from repairlab.experiments.supply_network.problem import Choice, Problem
+from repairlab.mdp.model import Array
+
+BINARIES = 4_000
+_NODES = 200
+_ROUNDS = 60
+_ENTERING = 6  # options for each job and interval, in each round
+
+
+class Solved(NamedTuple):
+    choice: Choice
+    bound: float
+    binaries: int
+    timed_out: bool
+
+
+class Programme:
+    """A set of options is a list with an array for each job, of indices into its flattened `cost`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.jobs, intervals = problem, problem.jobs, problem.intervals
+        self._first_target = intervals * len(problem.bounds)
+        self._first_stock = self._first_target + problem.allowed.size
+        self._stock_rows = self._first_stock + intervals * np.cumsum([0, *(len(job.prices) for job in self.jobs)])
+        openings = [np.append(job.opening, np.zeros((intervals - 1) * len(job.opening))) for job in self.jobs]
+        self._upper = np.concatenate([np.tile(problem.bounds, intervals), np.ones(problem.allowed.size), *openings])
+        self._prices = np.concatenate([np.tile(job.prices, intervals) for job in self.jobs])
+        with progress.task("Bounding the cost"):
+            first = stock_up(problem, problem.best_sources(problem.source_costs)[0])
+            self._duals = self._relax(self._options_of(first))
+            costs = np.hstack([job.best_by_source(self._priced(j, False)) for j, job in enumerate(self.jobs)])
+            sources, whole = problem.best_sources(costs)
+            self.known = min(first, stock_up(problem, sources), key=problem.cost)
+        self._relaxed = self._lagrangian()
+        self._whole = whole - self._duals[self._first_target :] @ self._upper[self._first_target :]
+        self.bound = float(max(self._relaxed, self._whole))
+
+    def solve(self) -> Solved:
+        problem, known = self.problem, self.known
+        ceiling = problem.cost(known)
+        lowest = [np.sort(floors[floors < ceiling])[: BINARIES + 1] for floors in map(self._floors, range(len(self.jobs)))]
+        floors = np.sort(np.concatenate(lowest))
+        cut = floors[BINARIES] if len(floors) > BINARIES else ceiling
+        options = [np.union1d(np.flatnonzero(self._floors(j) < cut), ours) for j, ours in enumerate(self._options_of(known))]
+        cost, one_each, rows = self._matrices(options)
+        count = sum(map(len, options))
+        constraints = [LinearConstraint(one_each, 1, 1), LinearConstraint(rows, ub=self._upper)]
+        with progress.task(f"Solving for {count:,} binaries"):
+            answer = minimise(cost, count, constraints, _NODES)
+        assert answer is not None  # the known plan is among the options
+        taken = np.concatenate(options)[answer.values[:count] > 0.5].reshape(len(self.jobs), -1)
+        _, variants, totals = np.stack([np.unravel_index(t, j.cost.shape) for t, j in zip(taken, self.jobs, strict=True)], 1)
+        choice = min(Choice(variants, totals), known, key=problem.cost)
+        return Solved(choice, float(max(self.bound, min(answer.bound, cut))), count, answer.timed_out)
+
+    def _options_of(self, choice: Choice) -> list[Array]:
+        intervals = np.arange(self.problem.intervals)
+        return [np.ravel_multi_index((intervals, v, t), job.cost.shape) for job, v, t in zip(self.jobs, *choice, strict=True)]
+
+    def _matrices(self, options: list[Array]) -> tuple[Array, sparse.csc_array, sparse.csc_array]:
+        """The costs, the rows that pick one option each, and the other rows. Purchases follow the options."""
+        problem, intervals = self.problem, self.problem.intervals
+        costs, blocks, entries, first = [], [], [], 0
+        for j, (job, ours) in enumerate(zip(self.jobs, options, strict=True)):
+            k, variants, totals = np.unravel_index(ours, job.cost.shape)
+            columns, first = first + np.arange(len(ours))[:, None], first + len(ours)
+            costs.append(job.cost[k, variants, totals])
+            blocks.append(j * intervals + k)
+            unit, items, limits = problem.unit_of[j], len(job.prices), len(problem.bounds)
+            usage = problem.demand[k, j, None] * problem.per_failure[problem.first_source[j] + job.source_of[variants]]
+            shares = job.backorders[k, variants, totals] / problem.allowed[unit, k]
+            stocks, stock_rows = job.stocks(variants, totals), self._stock_rows[j] + items * k[:, None] + np.arange(items)
+            for rows, values in [
+                (limits * k[:, None] + np.arange(limits), usage),
+                (self._first_target + intervals * unit + k[:, None], shares[:, None]),
+                (stock_rows, stocks),
+                (stock_rows + items, -stocks * (k < intervals - 1)[:, None]),
+            ]:
+                entries.append([part[values != 0] for part in np.broadcast_arrays(values, rows, columns)])
+        bought = np.arange(len(self._prices))
+        entries.append([-np.ones(len(bought)), self._first_stock + bought, first + bought])
+        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        width = first + len(bought)
+        picks = (np.ones(first), (np.concatenate(blocks), np.arange(first)))
+        return (
+            np.concatenate([*costs, self._prices]),
+            sparse.csc_array(picks, (len(self.jobs) * intervals, width)),
+            sparse.csc_array((values, (rows, columns)), (len(self._upper), width)),
+        )
+
+    def _relax(self, options: list[Array]) -> Array:
+        """The duals of the linear relaxation. Any prices give valid floors, so stopping early is safe."""
+        for _ in range(_ROUNDS):
+            cost, one_each, rows = self._matrices(options)
+            scale = cost.max() / 1e4 or 1.0
+            result = linprog(cost / scale, rows, self._upper + 1e-6, one_each, np.ones(one_each.shape[0]))
+            if not result.success:
+                raise NotApplicable(f"HiGHS could not solve the linear relaxation: {result.message}")
+            self._duals = np.maximum(-scale * result.ineqlin.marginals, 0)
+            self._duals[self._first_stock :].clip(max=self._prices, out=self._duals[self._first_stock :])
+            bound = -self._duals @ (self._upper + 1e-6)
+            for j in range(len(self.jobs)):
+                priced = self._priced(j, True).reshape(self.problem.intervals, -1)
+                bound += priced.min(axis=1).sum()
+                most = min(_ENTERING, priced.shape[1])
+                entering = priced.argpartition(most - 1, axis=1)[:, :most]
+                options[j] = np.union1d(options[j], entering + priced.shape[1] * np.arange(len(priced))[:, None])
+            if bound >= scale * result.fun * (1 - 100 * GAP):
+                break
+        return self._duals
+
+    def _priced(self, j: int, limits: bool) -> Array:
+        """A job's options at the duals' prices, with or without those of the sources' limits."""
+        problem, job, intervals = self.problem, self.jobs[j], self.problem.intervals
+        on_stock = self._duals[self._stock_rows[j] : self._stock_rows[j + 1]].reshape(intervals, -1)
+        on_targets = self._duals[self._first_target : self._first_stock].reshape(-1, intervals) / problem.allowed
+        priced = job.priced(-np.diff(on_stock, axis=0, append=0), on_targets[problem.unit_of[j]])
+        if limits:
+            per_failure = problem.per_failure[problem.first_source[j] : problem.first_source[j + 1]]
+            on_sources = self._duals[: self._first_target].reshape(intervals, -1) @ per_failure.T
+            priced += (problem.demand[:, j, None] * on_sources)[:, job.source_of, None]
+        return priced
+
+    def _lagrangian(self) -> float:
+        least = sum(self._priced(j, True).min(axis=(1, 2)).sum() for j in range(len(self.jobs)))
+        return float(least - self._duals @ self._upper)
+
+    def _floors(self, j: int) -> Array:
+        job, priced, free = self.jobs[j], self._priced(j, True), self._priced(j, False)
+        relaxed = self._relaxed + priced - priced.min(axis=(1, 2), keepdims=True)
+        whole = self._whole + free - job.best_by_source(free)[:, job.source_of, None]
+        beyond = job.backorders > self.problem.allowed[self.problem.unit_of[j]][:, None, None]
+        return np.where(beyond, np.inf, np.maximum(relaxed, whole)).ravel()

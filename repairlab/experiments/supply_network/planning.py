@@ -1,0 +1,116 @@
+"""From an open scenario to a finished plan: its links, its number of intervals, and then a planner's choice."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from repairlab.analytic.supply_network.evaluation import Evaluation, evaluate
+from repairlab.errors import InputError, NotApplicable
+from repairlab.experiments.supply_network.feasibility import complaints, readings
+from repairlab.experiments.supply_network.links import cheapest_links, has_open_links
+from repairlab.experiments.supply_network.marginal import marginal
+from repairlab.experiments.supply_network.milp import Programme
+from repairlab.experiments.supply_network.problem import Choice, Problem
+from repairlab.scenarios.supply_network.scenario import SupplyNetworkScenario
+
+MOST_INTERVALS = 12  # that are tried, where the scenario leaves them open
+PROVEN = 1e-6
+_TOP_UPS = 50
+
+
+@dataclass(frozen=True)
+class Planned:
+    """`gap` is how far the plan may lie above the best of the options, as those were scored."""
+
+    plan: SupplyNetworkScenario
+    evaluation: Evaluation
+    gap: float | None = None
+    options: int = 0
+    binaries: int = 0
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def fine_cost(self) -> float:
+        return evaluate(self.plan, fine=True).cost
+
+
+class Planner:
+    """The three planners for one scenario. They share its links, its options and its bound."""
+
+    def __init__(self, network: SupplyNetworkScenario, seed: int) -> None:
+        self._network, self._seed = network, seed
+        self._latest: Programme | None = None  # only one is kept, as options can take much memory
+
+    @cached_property
+    def linked(self) -> SupplyNetworkScenario:
+        return cheapest_links(self._network)
+
+    def milp(self) -> Planned:
+        def solve(programme: Programme) -> Planned:
+            solved = programme.solve()
+            late = ("HiGHS ran out of time, so another run may differ.",) * solved.timed_out
+            return replace(_finish(programme.problem, solved.choice, solved.bound), binaries=solved.binaries, notes=late)
+
+        return self._over_intervals(lambda count: solve(self._programme(count)))
+
+    def marginal(self) -> Planned:
+        return self._over_intervals(lambda count: self._heuristic(count, marginal))
+
+    def genetic(self) -> Planned:
+        from repairlab.experiments.supply_network.genetic import evolved_links, genetic
+
+        best = self._over_intervals(lambda count: self._heuristic(count, lambda ours: genetic(ours, self._seed)))
+        relinked = evolved_links(self._network, self._seed) if has_open_links(self._network) else None
+        if relinked is not None and relinked.link_choices != self.linked.link_choices:
+            with suppress(InputError, NotApplicable):  # other regions may be too large for any centre
+                problem = Problem(relinked.with_design({"intervals": best.plan.intervals}))
+                note = "It chose links of its own, which the bound of milp does not cover."
+                other = replace(_finish(problem, genetic(problem, self._seed), None), notes=(note,))
+                return min(best, other, key=lambda planned: planned.evaluation.cost)
+        return best
+
+    def _programme(self, intervals: int) -> Programme:
+        if self._latest is None or self._latest.problem.intervals != intervals:
+            self._latest = None
+            self._latest = Programme(Problem(self.linked.with_design({"intervals": intervals})))
+        return self._latest
+
+    def _heuristic(self, intervals: int, choose: Callable[[Problem], Choice]) -> Planned:
+        programme = self._programme(intervals)
+        return _finish(programme.problem, choose(programme.problem), programme.bound)
+
+    def _over_intervals(self, plan: Callable[[int], Planned]) -> Planned:
+        """An open number of intervals is raised until two more have not lowered the cost on the fine grid."""
+        best = plan(self._network.intervals or 1)
+        count = 1
+        while self._network.intervals is None and count < min(len(best.plan.midpoints) + 2, MOST_INTERVALS):
+            count += 1
+            best = min(best, plan(count), key=lambda planned: planned.fine_cost)
+        return best
+
+
+def _finish(problem: Problem, choice: Choice, bound: float | None) -> Planned:
+    plan, evaluation = _topped_up(problem.plan(choice))
+    if broken := complaints(readings(plan, evaluation)):
+        raise NotApplicable(f"its plan failed the final check, at {broken[0]}")
+    fixed, cost = problem.intervals * plan.interval_cost, problem.cost(choice)
+    gap = None if bound is None else max(cost - bound, 0) / (bound + fixed) if bound + fixed > 0 else 0.0
+    return Planned(plan, evaluation, gap, problem.count)
+
+
+def _topped_up(plan: SupplyNetworkScenario) -> tuple[SupplyNetworkScenario, Evaluation]:
+    """Lending between regions is scored only now. Where it costs a target, the shortest warehouse gains a unit."""
+    targets = np.array([unit.availability_target or 0 for unit in plan.unit])
+    for _ in range(_TOP_UPS):
+        evaluation = evaluate(plan)
+        short = np.argwhere(1 - evaluation.availability > (1 - targets) * (1 + PROVEN * 5))
+        if not len(short):
+            break
+        locals_ = [local.model_copy(deep=True) for local in plan.local]
+        for interval, unit in short:
+            locals_[evaluation.backorders[interval, unit].argmax()].stock[plan.unit[unit].name][interval] += 1
+        plan = plan.changed({"local": locals_})
+    return plan, evaluation
