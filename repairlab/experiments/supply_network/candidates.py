@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from repairlab.analytic.supply_network.evaluation import Evaluation, is_exact
+from repairlab.analytic.supply_network.evaluation import Evaluation, is_exact, owned
 from repairlab.experiments.lab import Candidate
 from repairlab.experiments.supply_network.feasibility import complaints, flow_readings, readings
 from repairlab.experiments.supply_network.handover import control_scenario
@@ -28,7 +28,7 @@ def plan_candidate(network: SupplyNetworkScenario, planned: Planned, seed: int) 
         "approximation_error": evaluation.cost / check - 1 if check else None,
     }
     metrics = _metrics(plan, evaluation) | shared
-    exact = is_exact(plan)
+    estimate = Estimate("approximate", evaluation.cost, metrics=metrics)
     notes = [*_claims(network, planned), *planned.notes, *(f"It breaks a limit: {text}." for text in broken)]
     if not simulated.settled:
         notes.append("Its check by simulation was too short for the longest lead time, and may be biased.")
@@ -40,7 +40,7 @@ def plan_candidate(network: SupplyNetworkScenario, planned: Planned, seed: int) 
         rule=None,
         design={"intervals": plan.intervals},
         design_proven=proven if planned.options else None,
-        estimate=Estimate.closed_form(evaluation.cost, metrics) if exact else Estimate("approximate", evaluation.cost, metrics=metrics),
+        estimate=Estimate.closed_form(evaluation.cost, metrics) if is_exact(plan) else estimate,
         simulated=Estimate("simulated", check, check - error, check + error, _metrics(plan, simulated.evaluation) | shared),
         comparable=not broken,
         notes=notes,
@@ -56,6 +56,7 @@ def _metrics(plan: SupplyNetworkScenario, evaluation: Evaluation) -> Metrics:
         "availability": np.average(evaluation.availability, axis=0, weights=evaluation.installed),
         "utilisation": [used.get(f"repair_centre {centre.name!r}", 0.0) for centre in plan.repair_centre],
         "backorders": evaluation.mean_backorders,
+        "stock": [sum(owned(plan, unit, central)[1:].mean() for central in plan.central) for unit in plan.unit],
     }
 
 

@@ -8,6 +8,7 @@ for HiGHS, so they are sifted without giving up the proof:
 2. At those prices every option has a floor: no plan that uses it costs less. A second floor keeps the
    sources whole and within their limits, and prices only stock and availability.
 3. Options whose floor lies above a known plan are dropped. HiGHS gets the lowest of the rest.
+4. If its plan rules out all but a manageable number, HiGHS gets all of those, to close the gap.
 
 The bound is the lesser of HiGHS's own and the lowest floor left out.
 """
@@ -25,7 +26,8 @@ from repairlab.experiments.supply_network.marginal import stock_up
 from repairlab.experiments.supply_network.problem import Choice, Problem
 from repairlab.mdp.model import Array
 
-BINARIES = 4_000
+FIRST_BINARIES, LAST_BINARIES = 2_000, 25_000
+_PER_CHOICE = 25  # binaries in the first search for each job and interval, if that makes more
 _NODES = 200
 _ROUNDS = 60
 _ENTERING = 6  # options for each job and interval, in each round
@@ -60,12 +62,26 @@ class Programme:
         self.bound = float(max(self._relaxed, self._whole))
 
     def solve(self) -> Solved:
-        problem, known = self.problem, self.known
-        ceiling = problem.cost(known)
-        lowest = [np.sort(floors[floors < ceiling])[: BINARIES + 1] for floors in map(self._floors, range(len(self.jobs)))]
-        floors = np.sort(np.concatenate(lowest))
-        cut = floors[BINARIES] if len(floors) > BINARIES else ceiling
-        options = [np.union1d(np.flatnonzero(self._floors(j) < cut), ours) for j, ours in enumerate(self._options_of(known))]
+        problem, network = self.problem, self.problem.network
+        budget = max(FIRST_BINARIES, _PER_CHOICE * self.known.totals.size)
+        solved = self._search(self.known, self._cut(self.known, budget))
+        cost, fixed = problem.cost(solved.choice), problem.intervals * network.interval_cost
+        wanted = max(network.target_gap, GAP) * (solved.bound + fixed)
+        if cost - solved.bound > wanted and budget < LAST_BINARIES and self._cut(solved.choice, LAST_BINARIES) == cost:
+            last = self._search(solved.choice, cost)
+            return last._replace(bound=max(last.bound, solved.bound))
+        return solved
+
+    def _cut(self, known: Choice, budget: int) -> float:
+        """The floor below which lie at most `budget` options, none of them ruled out by `known`."""
+        ceiling = self.problem.cost(known)
+        lowest = (np.sort(floors[floors < ceiling])[: budget + 1] for floors in map(self._floors, range(len(self.jobs))))
+        floors = np.sort(np.concatenate(list(lowest)))
+        return floors[budget] if len(floors) > budget else ceiling
+
+    def _search(self, known: Choice, cut: float) -> Solved:
+        kept = enumerate(self._options_of(known))
+        options = [np.union1d(np.flatnonzero(self._floors(j) < cut), ours) for j, ours in kept]
         cost, one_each, rows = self._matrices(options)
         count = sum(map(len, options))
         constraints = [LinearConstraint(one_each, 1, 1), LinearConstraint(rows, ub=self._upper)]
@@ -73,8 +89,9 @@ class Programme:
             answer = minimise(cost, count, constraints, _NODES)
         assert answer is not None  # the known plan is among the options
         taken = np.concatenate(options)[answer.values[:count] > 0.5].reshape(len(self.jobs), -1)
-        _, variants, totals = np.stack([np.unravel_index(t, j.cost.shape) for t, j in zip(taken, self.jobs, strict=True)], 1)
-        choice = min(Choice(variants, totals), known, key=problem.cost)
+        places = [np.unravel_index(ours, job.cost.shape) for ours, job in zip(taken, self.jobs, strict=True)]
+        _, variants, totals = np.stack(places, axis=1)
+        choice = min(Choice(variants, totals), known, key=self.problem.cost)
         return Solved(choice, float(max(self.bound, min(answer.bound, cut))), count, answer.timed_out)
 
     def _options_of(self, choice: Choice) -> list[Array]:

@@ -21,14 +21,15 @@ def plan_sheets(plan: Plan, evaluation: Evaluation, simulated: Simulated, with_l
     repairs, orders = traffic(plan)
 
     def pieces(flows: Traffic) -> list[list[Cell]]:
-        return [[*key, *(rate * length or None for rate in rates.tolist())] for key, rates in flows.items()]
+        keys = sorted(flows, key=lambda key: list(plan.items).index(key[0]))
+        return [[*key, *(rate * length or None for rate in flows[key].tolist())] for key in keys]
 
     costs = [[kind, *amounts.tolist(), float(amounts.sum())] for kind, amounts in _with_total(evaluation).items()]
     limits = [[r.place, r.field, r.limit, *np.resize(r.values, count).tolist()] for r in readings(plan, evaluation)]
     links = [[site, warehouse] for site, (warehouse,) in plan.link_choices.items()] * with_links
     tables = [
         ("Cost by interval and kind", ["kind", *intervals, "all"], costs, "", 6),
-        ("Check by simulation", _CHECK_COLUMNS, _check(plan, evaluation, simulated), _CHECK_NOTE, 5),
+        ("Check by simulation", _CHECK_COLUMNS, _check(plan, evaluation, simulated), _CHECK_NOTE, 4),
         ("Links", ["site", "draws on"], links, "", 5),
         ("Stock", ["item", "region", "site", *intervals], _stock(plan), "", 5),
         ("Stock to buy", ["item", "region", *intervals], _stock_bought(plan), "At the start of the interval.", 5),
@@ -37,7 +38,7 @@ def plan_sheets(plan: Plan, evaluation: Evaluation, simulated: Simulated, with_l
         ("Limits", ["where", "field", "limit", *intervals], limits, "", 4),
     ]
     return [
-        Sheet(title, columns, rows, [note] * bool(note), digits, detail=True)
+        Sheet(title, columns, rows, [note] * bool(note), digits)
         for title, columns, rows, note, digits in tables
         if rows
     ]
@@ -55,7 +56,7 @@ def _with_total(evaluation: Evaluation) -> dict[str, Array]:
 
 def _check(plan: Plan, evaluation: Evaluation, simulated: Simulated) -> list[list[Cell]]:
     def percent(value: float, truth: float) -> float | None:
-        return round(100 * (value / truth - 1), 2) if truth else None
+        return 100 * (value / truth - 1) if truth else None
 
     evaluations = {"erlang-loss" if plan.lateral_supply else plan.evaluator: evaluation}
     if not plan.lateral_supply:

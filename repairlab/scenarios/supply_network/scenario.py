@@ -33,6 +33,7 @@ class SupplyNetworkScenario(Scenario):
     interval_cost: NonNegative = 0.0
     evaluator: Evaluator = "split"
     lateral_supply: StrictBool = False
+    target_gap: tables.Share = 0.0
     transport: tables.Transport | None = None
     unit: Rows[Unit]
     part: OptionalRows[Part]

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import repairlab
+from repairlab.mdp.simulator import Simulation
+from repairlab.mdp.table import tabulate
+from tests.supply_support import changed, network, stocked, two_regions
+
+
+def to_run(data, **levels):
+    data = changed(data, horizon=None, intervals=None)
+    data["local"] = [local | {"neighbours": [other]} for local, other in zip(data["local"], ["south", "north"], strict=True)]
+    return stocked(data, **levels)
+
+
+def test_one_slow_centre_is_the_machine_repair_queue():
+    data = network(
+        horizon=None,
+        intervals=None,
+        unit={"repairability": 1},
+        base=network()["base"][:1],
+        repair_centre={"man_hours": 50.0},  # one repair at full speed
+        repair=network()["repair"][:1],
+        transport=None,
+    )
+    broken = np.arange(9)
+    running = np.minimum(6, 8 - broken)
+    chances = np.append(1, np.cumprod(0.5 * running[:-1] * 0.2))
+    chances /= chances.sum()
+    row = repairlab.compare(stocked(data, north=2), ["no-lateral"])["no-lateral"]
+    assert row.cost == pytest.approx(2 * 2 + chances @ (60 * (6 - running) + 0.5 * running), rel=1e-6)
+    assert row.metrics["utilisation"][0] == pytest.approx(1 - chances[0], rel=1e-5)
+    assert row.metrics["availability"] == pytest.approx([chances @ running / 6], rel=1e-6)
+
+
+def test_the_small_network_rewards_borrowing_and_judgement():
+    comparison = repairlab.compare("small-network")
+    assert [row.policy for row in comparison.results] == ["optimal", "nearest-neighbour", "no-lateral"]
+    assert comparison["nearest-neighbour"].gap > 0.01
+    assert comparison["no-lateral"].metrics["lateral_cost"] == 0 < comparison["optimal"].metrics["lateral_cost"]
+
+
+def test_sampling_agrees_with_the_listed_outcomes():
+    model = repairlab.load("small-network").build()
+    exact = repairlab.compare("small-network", ["nearest-neighbour"]).results[0].cost
+    simulated = Simulation(model, model.baseline).run(0.02).estimate()
+    assert abs(simulated.cost - exact) < simulated.high - simulated.low < 0.03 * exact
+
+
+def test_the_state_count_is_a_bound():
+    model = repairlab.load("small-network").build()
+    assert model.state_count() / 5 < len(tabulate(model).states) <= model.state_count()
+
+
+@settings(max_examples=10)
+@given(st.lists(st.integers(0, 2), min_size=4, max_size=4), st.booleans(), st.floats(0.5, 3))
+def test_no_action_loses_a_unit_or_leaves_the_bounds(levels, instant, installed):
+    data = two_regions(network(base={"installed": {"pump": installed}}, **{"transport": None} if instant else {}))
+    model = repairlab.load(to_run(data, **dict(zip(["north", "south", "depot", "annex"], levels, strict=True)))).build()
+    low, high = np.array([(v.low, v.high) for v in model.variables]).T
+    rng, states = np.random.default_rng(0), np.tile(model.initial_state(), (32, 1))
+    for _ in range(100):
+        states = model.sample(states, (rng.random((32, len(model.actions))) * model.allowed(states)).argmax(1), rng).states
+        now = model.counts(states)
+        held = (now.net + now.inbound + now.on_hand + now.repairing.sum(axis=3) + now.on_order)[:, 0]
+        held[np.arange(32), now.site] += now.decision > 0  # the failed unit that awaits a decision
+        assert (held == np.add(levels[:2], levels[2:])).all()
+        assert ((low <= states) & (states <= high)).all()
+        assert np.isfinite(model.features(states)).all()
