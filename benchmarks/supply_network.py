@@ -78,7 +78,10 @@ def measure(name):
         quickest = quickest or cpu
         gap = "" if row.metrics["mip_gap"] is None else f"{row.metrics['mip_gap']:.2%}"
         error = row.metrics["approximation_error"]
-        print(f"{planner:8} {row.cost:11,.0f} {gap:>7} {error:6.2%} {wall:8.0f} {cpu:7.0f} {cpu / quickest:16.1f}", flush=True)
+        print(
+            f"{planner:8} {row.cost:11,.0f} {gap:>7} {error:6.2%} {wall:8.0f} {cpu:7.0f} {cpu / quickest:16.1f}",
+            flush=True,
+        )
 
 
 def main():

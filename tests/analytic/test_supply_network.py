@@ -25,7 +25,10 @@ def sherbrooke(case):
     unit = {"failure_rate": 1, "repairability": 1, "direct_share": bases[0]["p_repair"]}
     data = network(
         unit=unit,
-        base=[{"name": f"base {n}", "local": n, "installed": {"pump": b["demand"]}} for n, b in zip(names, bases, strict=True)],
+        base=[
+            {"name": f"base {n}", "local": n, "installed": {"pump": b["demand"]}}
+            for n, b in zip(names, bases, strict=True)
+        ],
         local=[{"name": name} for name in names],
         repair=[{"centre": "shop", "unit": "pump", "time": bases[0]["repair_time"], "cost": 0}],
         transport=None,

@@ -11,7 +11,9 @@ from tests.supply_support import changed, network, stocked, two_regions
 
 def to_run(data, **levels):
     data = changed(data, horizon=None, intervals=None)
-    data["local"] = [local | {"neighbours": [other]} for local, other in zip(data["local"], ["south", "north"], strict=True)]
+    data["local"] = [
+        local | {"neighbours": [other]} for local, other in zip(data["local"], ["south", "north"], strict=True)
+    ]
     return stocked(data, **levels)
 
 
@@ -62,7 +64,9 @@ def test_no_action_loses_a_unit_or_leaves_the_bounds(levels, instant, installed)
     low, high = np.array([(v.low, v.high) for v in model.variables]).T
     rng, states = np.random.default_rng(0), np.tile(model.initial_state(), (32, 1))
     for _ in range(100):
-        states = model.sample(states, (rng.random((32, len(model.actions))) * model.allowed(states)).argmax(1), rng).states
+        states = model.sample(
+            states, (rng.random((32, len(model.actions))) * model.allowed(states)).argmax(1), rng
+        ).states
         now = model.counts(states)
         held = (now.net + now.inbound + now.on_hand + now.repairing.sum(axis=3) + now.on_order)[:, 0]
         held[np.arange(32), now.site] += now.decision > 0  # the failed unit that awaits a decision

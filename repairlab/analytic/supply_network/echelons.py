@@ -138,6 +138,8 @@ def local_stocks(curves: Array, central: Array) -> Array:
     order = np.diff(curves).reshape(batch, levels, -1).argsort(axis=-1, kind="stable") // max(size - 1, 1)
     rows, spread = np.arange(batch)[:, None], np.arange(central.shape[1]) - central
     ranked = np.minimum(spread, order.shape[-1])
-    stocks = [np.insert((order == local).cumsum(axis=-1), 0, 0, axis=-1)[rows, central, ranked] for local in range(count)]
+    stocks = [
+        np.insert((order == local).cumsum(axis=-1), 0, 0, axis=-1)[rows, central, ranked] for local in range(count)
+    ]
     stocks[0] += spread - ranked  # beyond the curves, it makes no difference where stock goes
     return np.stack(stocks, axis=-1)

@@ -101,7 +101,8 @@ def is_exact(plan: SupplyNetworkScenario) -> bool:
         plan.evaluator == "split"
         and not plan.lateral_supply
         and not any(rate for base in plan.base for rate in base.growth.values())
-        and all(len(set(schedule)) == 1 for schedule in [*schedules, *sources])
+        and all(len(set(levels)) == 1 for levels in schedules)
+        and all(len(set(names)) == 1 for names in sources)
         and not any(flows.sources.part_offers for unit in plan.unit for flows in flows_of(plan, unit, 0, [0.0]))
     )
 

@@ -11,7 +11,10 @@ from repairlab.scenarios.loading import load
 
 _HORIZON_COSTS = {1: 1.30e6, 2: 1.27e6, 3: 1.25e6, 4: 1.26e6, 5: 1.28e6}  # the paper's Table 3
 _WHY_NOT = (
-    ("missing data", "It gives no prices, holding or backorder costs, lead times, supplier data, links or GA settings."),
+    (
+        "missing data",
+        "It gives no prices, holding or backorder costs, lead times, supplier data, links or GA settings.",
+    ),
     ("damaged data", "Its table of demands has lost a column, and has no unit of time."),
     ("equations", "Many cannot be used as printed: demand is both lost and backordered, and scrap is never replaced."),
 )
@@ -57,7 +60,8 @@ def cases() -> list[Case]:
 
 
 def _scenario(label: dict[str, Any]) -> dict[str, Any]:
-    data = load("oilfield").to_dict() | {"target_gap": 0.02, "lateral_supply": label.get("lateral supply") == "yes"}
+    data = load("oilfield").to_dict()
+    data.update(target_gap=0.02, lateral_supply=label.get("lateral supply") == "yes")
     data["intervals"] = None if "pump demand ×" in label else label.get("intervals", data["intervals"])
     demands = [label.get(f"{unit} demand ×", label.get("demand ×", 1)) for unit in ("pump", "valve")]
     slower = label.get("supply time ×", 1)
@@ -100,20 +104,27 @@ def _gap(row: Result) -> str:
 
 
 def _intervals(results: Sequence[tuple[Case, Result]]) -> Sheet:
-    costs = {row.design["intervals"]: case.scenario["horizon"] * row.metrics["cost_on_fine_grid"] for case, row in results}
-    rows = [[count, _HORIZON_COSTS.get(count), costs[count], _gap(row)] for count, (_, row) in zip(costs, results, strict=True)]
+    costs = {
+        row.design["intervals"]: case.scenario["horizon"] * row.metrics["cost_on_fine_grid"] for case, row in results
+    }
+    rows = [
+        [count, _HORIZON_COSTS.get(count), costs[count], _gap(row)]
+        for count, (_, row) in zip(costs, results, strict=True)
+    ]
     notes = [
         f"Cheapest: {min(_HORIZON_COSTS, key=_HORIZON_COSTS.__getitem__)} in the paper, and "
         f"{min(costs, key=costs.__getitem__)} here. Differences smaller than the gaps are not proven.",
         "Ours are costs over the horizon on one fine grid of time, as a coarse interval hides its own peak demand.",
     ]
-    return Sheet("Number of intervals (Table 3, Fig. 3)", ["intervals", "published cost", "our cost", "gap"], rows, notes)
+    return Sheet(
+        "Number of intervals (Table 3, Fig. 3)", ["intervals", "published cost", "our cost", "gap"], rows, notes
+    )
 
 
 def _effect(name: str, results: Sequence[tuple[Case, Result]]) -> Sheet:
     title, _, note = _EFFECTS[name]
     columns = [name, "cost per year", "pump stock", "valve stock", "pump availability", "valve availability"]
-    rows = [
+    rows: list[list[Cell]] = [
         [
             str(case.labels[name]),
             row.cost,

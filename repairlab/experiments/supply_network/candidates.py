@@ -41,7 +41,9 @@ def plan_candidate(network: SupplyNetworkScenario, planned: Planned, seed: int) 
         design={"intervals": plan.intervals},
         design_proven=proven if planned.options else None,
         estimate=Estimate.closed_form(evaluation.cost, metrics) if is_exact(plan) else estimate,
-        simulated=Estimate("simulated", check, check - error, check + error, _metrics(plan, simulated.evaluation) | shared),
+        simulated=Estimate(
+            "simulated", check, check - error, check + error, _metrics(plan, simulated.evaluation) | shared
+        ),
         comparable=not broken,
         notes=notes,
         exhibits=plan_sheets(plan, evaluation, simulated, has_open_links(network)),
@@ -64,9 +66,6 @@ def _claims(network: SupplyNetworkScenario, planned: Planned) -> list[str]:
     if planned.gap is None:
         return []
     standing = "The best" if planned.gap <= PROVEN else f"Within {100 * planned.gap:.2g}% of the best"
-    claim = f"{standing} plan that its {planned.options:,} options allow."
-    if not planned.binaries:
-        return [claim]
     scope = [
         "one centre and one supplier per item, region and interval",
         *["kits of parts from marginal analysis"] * bool(network.part),
@@ -74,4 +73,4 @@ def _claims(network: SupplyNetworkScenario, planned: Planned) -> list[str]:
         *["this number of intervals"] * (network.intervals is None),
         "lateral supply scored within each region" if network.lateral_supply else f"the {network.evaluator} evaluator",
     ]
-    return [f"{claim} The proof covers {', '.join(scope[:-1])}, and {scope[-1]}."]
+    return [f"{standing} plan among {planned.options:,} options. The proof covers: {'; '.join(scope)}."]

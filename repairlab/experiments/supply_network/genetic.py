@@ -7,7 +7,7 @@ the best orders found are then stocked by marginal analysis and compared at thei
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 
@@ -20,7 +20,7 @@ from repairlab.experiments.supply_network.marginal import gave_up, stock_up
 from repairlab.experiments.supply_network.problem import Choice, Problem
 from repairlab.mdp.model import Array
 from repairlab.scenarios.supply_network.scenario import SupplyNetworkScenario
-from repairlab.scenarios.supply_network.tables import Unit
+from repairlab.scenarios.supply_network.tables import Site, Unit
 
 _GENERATIONS = 40
 _PLACEMENTS = 150_000  # jobs decoded in one search, at most
@@ -97,7 +97,7 @@ class _LinkDecoder:
 
     def __init__(self, network: SupplyNetworkScenario) -> None:
         self._network = network
-        stages = [network.base, network.local, network.local, network.central]
+        stages: list[Sequence[Site]] = [network.base, network.local, network.local, network.central]
         self._nodes = [(position // 2, site.name) for position, sites in enumerate(stages) for site in sites]
         self.is_source = np.repeat([False, True, False, True], list(map(len, stages)))
         self._capacity = {site.name: site.capacity or math.inf for site in [*network.local, *network.central]}
@@ -109,7 +109,9 @@ class _LinkDecoder:
             self._sources[site].append(warehouse)
             self._customers[warehouse].append(site)
         middle = (network.horizon or 0) / 2
-        self._demand = {b.name: np.array([u.rate * b.installed_at(u.name, middle) for u in network.unit]) for b in network.base}
+        self._demand = {
+            b.name: np.array([u.rate * b.installed_at(u.name, middle) for u in network.unit]) for b in network.base
+        }
         self._resupply = np.array([self._typical_resupply(unit) for unit in network.unit])
         self._pipelines = np.append(0, np.geomspace(1e-3, MAX_PIPELINE, 80))
         owed = shortfalls(self._pipelines, 0.0, enough(MAX_PIPELINE, 0, 1e-9))[0]
@@ -136,10 +138,10 @@ class _LinkDecoder:
             links[site] = warehouse
             load[warehouse] += load[site]
 
-        for stage, customers in enumerate([self._network.base, self._network.local]):
+        for stage, customers in enumerate([list(self._peak), [local.name for local in self._network.local]]):
             for site in customers:
-                if len(self._sources[site.name]) == 1:
-                    link(site.name, self._sources[site.name][0])
+                if len(self._sources[site]) == 1:
+                    link(site, self._sources[site][0])
             for node in order.tolist():
                 name = self._nodes[node][1]
                 if self._nodes[node][0] != stage:

@@ -15,7 +15,6 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from repairlab.errors import NotApplicable
 from repairlab.mdp.model import Array
 
-GAP = 1e-7
 _SECONDS = 240  # a last resort; it is the node limit that makes a run repeatable
 _INFEASIBLE = 2
 
@@ -26,11 +25,11 @@ class Answer(NamedTuple):
     timed_out: bool
 
 
-def minimise(cost: Array, binaries: int, constraints: list[LinearConstraint], nodes: int) -> Answer | None:
+def minimise(cost: Array, binaries: int, constraints: list[LinearConstraint], nodes: int, gap: float) -> Answer | None:
     """The first `binaries` variables are 0 or 1, and the rest are not negative. None if there is no solution."""
     integer = np.arange(len(cost)) < binaries
     scale = np.abs(cost).max(initial=0) / 1e4 or 1.0
-    options = {"node_limit": nodes, "mip_rel_gap": GAP, "time_limit": _SECONDS}
+    options = {"node_limit": nodes, "mip_rel_gap": gap, "time_limit": _SECONDS}
     bounds = Bounds(0, np.where(integer, 1, np.inf))
     outcome: Future[Any] = Future()
 

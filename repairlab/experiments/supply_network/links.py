@@ -13,7 +13,7 @@ from repairlab.experiments.supply_network.feasibility import complaints, link_re
 from repairlab.experiments.supply_network.highs import minimise
 from repairlab.scenarios.supply_network.scenario import SupplyNetworkScenario
 
-_NODES = 200
+_NODES, _GAP = 200, 1e-5
 
 
 def has_open_links(network: SupplyNetworkScenario) -> bool:
@@ -72,5 +72,5 @@ def _solve(network: SupplyNetworkScenario, elastic: bool) -> dict[str, str]:
         LinearConstraint(passed_on, 0, 0),
         LinearConstraint(opened, ub=0),
     ]
-    answer = minimise(cost, len(links), constraints, _NODES)
+    answer = minimise(cost, len(links), constraints, _NODES, _GAP)
     return {} if answer is None else dict(link for link, x in zip(links, answer.values, strict=False) if x > 0.5)

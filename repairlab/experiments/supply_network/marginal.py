@@ -18,7 +18,8 @@ from repairlab.mdp.model import Array
 
 _TINY = 1e-9
 _ESCAPES = 200
-_STEPS = ((0, 1), (1, 0), (0, -1), (-1, 0), (1, -1), (-1, 1), (0, 2))  # in the kit, and in the unit's total
+# In the kit, and in the unit's total. The long steps cross the flat stretches that lateral supply can make.
+_STEPS = ((0, 1), (1, 0), (0, -1), (-1, 0), (1, -1), (-1, 1), (0, 2), (0, 4), (0, 10**6))
 
 
 def marginal(problem: Problem) -> Choice:

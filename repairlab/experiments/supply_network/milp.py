@@ -13,6 +13,7 @@ for HiGHS, so they are sifted without giving up the proof:
 The bound is the lesser of HiGHS's own and the lowest floor left out.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +22,14 @@ from scipy.optimize import LinearConstraint, linprog
 
 from repairlab import progress
 from repairlab.errors import NotApplicable
-from repairlab.experiments.supply_network.highs import GAP, minimise
+from repairlab.experiments.supply_network.highs import minimise
 from repairlab.experiments.supply_network.marginal import stock_up
 from repairlab.experiments.supply_network.problem import Choice, Problem
 from repairlab.mdp.model import Array
 
 FIRST_BINARIES, LAST_BINARIES = 2_000, 25_000
-_PER_CHOICE = 25  # binaries in the first search for each job and interval, if that makes more
+_PER_CHOICE = 20  # binaries in the first search for each job and interval, if that makes more
+GAP, _FIRST_GAP = 1e-7, 5e-4  # a search that leaves options out need not be closed
 _NODES = 200
 _ROUNDS = 60
 _ENTERING = 6  # options for each job and interval, in each round
@@ -36,7 +38,6 @@ _ENTERING = 6  # options for each job and interval, in each round
 class Solved(NamedTuple):
     choice: Choice
     bound: float
-    binaries: int
     timed_out: bool
 
 
@@ -62,41 +63,48 @@ class Programme:
         self.bound = float(max(self._relaxed, self._whole))
 
     def solve(self) -> Solved:
-        problem, network = self.problem, self.problem.network
-        budget = max(FIRST_BINARIES, _PER_CHOICE * self.known.totals.size)
-        solved = self._search(self.known, self._cut(self.known, budget))
-        cost, fixed = problem.cost(solved.choice), problem.intervals * network.interval_cost
-        wanted = max(network.target_gap, GAP) * (solved.bound + fixed)
-        if cost - solved.bound > wanted and budget < LAST_BINARIES and self._cut(solved.choice, LAST_BINARIES) == cost:
-            last = self._search(solved.choice, cost)
-            return last._replace(bound=max(last.bound, solved.bound))
+        network, budget = self.problem.network, max(FIRST_BINARIES, _PER_CHOICE * self.known.totals.size)
+        solved = self._search(self.known, *self._sift(self.known, budget))
+        fixed = self.problem.intervals * network.interval_cost
+        if self.problem.cost(solved.choice) - solved.bound > max(network.target_gap, GAP) * (solved.bound + fixed):
+            options, left_out = self._sift(solved.choice, LAST_BINARIES)
+            if left_out == math.inf:
+                last = self._search(solved.choice, options, left_out)
+                return last._replace(bound=max(last.bound, solved.bound))
         return solved
 
-    def _cut(self, known: Choice, budget: int) -> float:
-        """The floor below which lie at most `budget` options, none of them ruled out by `known`."""
-        ceiling = self.problem.cost(known)
-        lowest = (np.sort(floors[floors < ceiling])[: budget + 1] for floors in map(self._floors, range(len(self.jobs))))
-        floors = np.sort(np.concatenate(list(lowest)))
-        return floors[budget] if len(floors) > budget else ceiling
+    def _sift(self, known: Choice, budget: int) -> tuple[list[Array], float]:
+        """Those of `known` and the `budget` most promising that could beat it, and the lowest floor of the rest."""
+        ceiling, hopeful = self.problem.cost(known), []
+        for j in range(len(self.jobs)):
+            relaxed, floors = self._floors(j)
+            indices = np.flatnonzero(floors < ceiling)
+            hopeful.append((indices, relaxed[indices], floors[indices]))
+        ranks = np.concatenate([relaxed for _, relaxed, _ in hopeful])
+        cut = np.partition(ranks, budget)[budget] if len(ranks) > budget else math.inf
+        kept = [indices[relaxed < cut] for indices, relaxed, _ in hopeful]
+        left_out = min(floors[relaxed >= cut].min(initial=math.inf) for _, relaxed, floors in hopeful)
+        return list(map(np.union1d, kept, self._options_of(known))), left_out
 
-    def _search(self, known: Choice, cut: float) -> Solved:
-        kept = enumerate(self._options_of(known))
-        options = [np.union1d(np.flatnonzero(self._floors(j) < cut), ours) for j, ours in kept]
+    def _search(self, known: Choice, options: list[Array], left_out: float) -> Solved:
         cost, one_each, rows = self._matrices(options)
         count = sum(map(len, options))
         constraints = [LinearConstraint(one_each, 1, 1), LinearConstraint(rows, ub=self._upper)]
         with progress.task(f"Solving for {count:,} binaries"):
-            answer = minimise(cost, count, constraints, _NODES)
+            answer = minimise(cost, count, constraints, _NODES, GAP if left_out == math.inf else _FIRST_GAP)
         assert answer is not None  # the known plan is among the options
         taken = np.concatenate(options)[answer.values[:count] > 0.5].reshape(len(self.jobs), -1)
         places = [np.unravel_index(ours, job.cost.shape) for ours, job in zip(taken, self.jobs, strict=True)]
         _, variants, totals = np.stack(places, axis=1)
         choice = min(Choice(variants, totals), known, key=self.problem.cost)
-        return Solved(choice, float(max(self.bound, min(answer.bound, cut))), count, answer.timed_out)
+        return Solved(choice, float(max(self.bound, min(answer.bound, left_out))), answer.timed_out)
 
     def _options_of(self, choice: Choice) -> list[Array]:
         intervals = np.arange(self.problem.intervals)
-        return [np.ravel_multi_index((intervals, v, t), job.cost.shape) for job, v, t in zip(self.jobs, *choice, strict=True)]
+        return [
+            np.ravel_multi_index((intervals, v, t), job.cost.shape)
+            for job, v, t in zip(self.jobs, *choice, strict=True)
+        ]
 
     def _matrices(self, options: list[Array]) -> tuple[Array, sparse.csc_array, sparse.csc_array]:
         """The costs, the rows that pick one option each, and the other rows. Purchases follow the options."""
@@ -110,7 +118,10 @@ class Programme:
             unit, items, limits = problem.unit_of[j], len(job.prices), len(problem.bounds)
             usage = problem.demand[k, j, None] * problem.per_failure[problem.first_source[j] + job.source_of[variants]]
             shares = job.backorders[k, variants, totals] / problem.allowed[unit, k]
-            stocks, stock_rows = job.stocks(variants, totals), self._stock_rows[j] + items * k[:, None] + np.arange(items)
+            stocks, stock_rows = (
+                job.stocks(variants, totals),
+                self._stock_rows[j] + items * k[:, None] + np.arange(items),
+            )
             for rows, values in [
                 (limits * k[:, None] + np.arange(limits), usage),
                 (self._first_target + intervals * unit + k[:, None], shares[:, None]),
@@ -166,9 +177,10 @@ class Programme:
         least = sum(self._priced(j, True).min(axis=(1, 2)).sum() for j in range(len(self.jobs)))
         return float(least - self._duals @ self._upper)
 
-    def _floors(self, j: int) -> Array:
+    def _floors(self, j: int) -> tuple[Array, Array]:
+        """The relaxation's floor for each of a job's options, and the higher of its two floors."""
         job, priced, free = self.jobs[j], self._priced(j, True), self._priced(j, False)
         relaxed = self._relaxed + priced - priced.min(axis=(1, 2), keepdims=True)
         whole = self._whole + free - job.best_by_source(free)[:, job.source_of, None]
         beyond = job.backorders > self.problem.allowed[self.problem.unit_of[j]][:, None, None]
-        return np.where(beyond, np.inf, np.maximum(relaxed, whole)).ravel()
+        return relaxed.ravel(), np.where(beyond, np.inf, np.maximum(relaxed, whole)).ravel()

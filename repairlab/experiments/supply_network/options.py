@@ -4,7 +4,8 @@ An option is a variant and a total stock of the unit. A variant fixes the source
 A total is split between the warehouses so that backorders are fewest; no other split of the same
 total can do better for the cost, the availability or the stock carried over. Totals go on until
 backorders no longer matter. Kits follow marginal analysis: each adds the parts that save most waiting
-for their cost. With lateral supply, a region is scored with the neighbours inside it.
+for their cost. With lateral supply, a region is scored with the neighbours inside it, and each total
+takes the cheapest of a few splits near that one.
 """
 
 import math
@@ -17,12 +18,13 @@ import numpy as np
 from repairlab.analytic.supply_network import echelons
 from repairlab.analytic.supply_network.echelons import Pipelines
 from repairlab.analytic.supply_network.flows import Flows, Region, Sources
-from repairlab.analytic.supply_network.lateral import Echelon, Shortage, lateral_shortage, lenders_of
+from repairlab.analytic.supply_network.lateral import Echelon, lateral_shortage, lenders_of
 from repairlab.mdp.model import Array
 from repairlab.scenarios.supply_network.tables import Item, Offer
 
 MAX_KITS = 16
 MAX_MIXES = 8  # of part suppliers, up to which all are tried
+_SHIFTS = (0, -1, -2, 1)
 _CHUNK = 500_000  # numbers in one batch of curves
 
 
@@ -81,12 +83,7 @@ class Options:
         step = max(_CHUNK // self._row_size, 1)
         for start in range(0, len(backorders), step):
             rows = np.arange(start, min(start + step, len(backorders)))
-            if region.network.lateral_supply:
-                shortage = self._with_lateral_supply(rows)
-                backorders[rows] = shortage.backorders.sum(axis=0).reshape(len(rows), -1)
-                charges[rows] = (shortage.lateral_cost + shortage.emergency_cost).reshape(len(rows), -1)
-            else:
-                backorders[rows] = echelons.best_splits(self._curves(rows), self._totals)[0]
+            _, backorders[rows], charges[rows] = self._splits(rows, self._curves(rows))
         flow = np.column_stack([sum(flows.costs().values()) for flows in self._flows])[:, self.source_of]
         flow += self.kits @ np.array([part.holding_cost for part in region.parts])
         rates = (charges + unit.backorder_cost * backorders).reshape(shape) + flow[..., None]
@@ -116,8 +113,10 @@ class Options:
     def split(self, variants: Array, totals: Array) -> tuple[Array, Array]:
         """The central stock and the local stocks in each interval."""
         intervals = np.arange(len(totals))
-        central, local = self._splits(intervals * len(self.kits) + variants)
-        return central[intervals, totals], local[intervals, totals]
+        rows = intervals * len(self.kits) + variants
+        curves = self._curves(rows)
+        central = self._splits(rows, curves)[0].astype(np.int64)
+        return central[intervals, totals], echelons.local_stocks(curves, central)[intervals, totals]
 
     def _curves(self, rows: Array) -> Array:
         network = self.region.network
@@ -125,24 +124,31 @@ class Options:
         central_stocks = range(self._most_central + 1)
         return echelons.backorder_curves(evaluator, self._pipelines.rows(rows), central_stocks, self._most_local)
 
-    def _splits(self, rows: Array) -> tuple[Array, Array]:
-        curves = self._curves(rows)
-        central = echelons.best_splits(curves, self._totals)[1]
-        return central, echelons.local_stocks(curves, central)
+    def _splits(self, rows: Array, curves: Array) -> Array:
+        """For each total: the central stock, the backorders, and the charges for lateral and emergency supply."""
+        backorders, central = echelons.best_splits(curves, self._totals)
+        if not self.region.network.lateral_supply:
+            return np.array([central, backorders, np.zeros_like(backorders)])
+        highest = np.minimum(np.arange(self._totals), self._most_central)
+        tried = np.array([self._lateral(rows, curves, (central + shift).clip(0, highest)) for shift in _SHIFTS])
+        best = (self.region.unit.backorder_cost * tried[:, 1] + tried[:, 2]).argmin(axis=0)
+        return np.take_along_axis(tried, best[None, None], axis=0)[0]
 
     @cached_property
     def _resupply_times(self) -> list[Array]:
         times = (flows.resupply_times(kits) for flows, kits in zip(self._flows, self._kits, strict=True))
         return [_flat(np.concatenate(field, axis=1)) for field in zip(*times, strict=True)]
 
-    def _with_lateral_supply(self, rows: Array) -> Shortage:
+    def _lateral(self, rows: Array, curves: Array, central_stock: Array) -> Array:
         region, each = self.region, rows.repeat(self._totals)
-        central_stock, local_stock = self._splits(rows)
         central_time, local_time = self._resupply_times
-        local = Echelon(_flat(local_stock).T.copy(), local_time[each].T.copy(), lenders_of(region.network, region.locals))
+        local_stock = _flat(echelons.local_stocks(curves, central_stock))
+        local = Echelon(local_stock.T.copy(), local_time[each].T.copy(), lenders_of(region.network, region.locals))
         central = Echelon(central_stock.reshape(1, -1), central_time[None, each], [[]])
         demand = region.demand[each // len(self.kits)].T.copy()
-        return lateral_shortage(region.unit, demand, np.zeros(len(demand), dtype=int), local, central)
+        found = lateral_shortage(region.unit, demand, np.zeros(len(demand), dtype=int), local, central)
+        charges = found.lateral_cost + found.emergency_cost
+        return np.array([central_stock.ravel(), found.backorders.sum(axis=0), charges]).reshape(3, len(rows), -1)
 
 
 def _flat(values: Array) -> Array:

@@ -27,9 +27,8 @@ class Planned:
 
     plan: SupplyNetworkScenario
     evaluation: Evaluation
-    gap: float | None = None
     options: int = 0
-    binaries: int = 0
+    gap: float | None = None
     notes: tuple[str, ...] = ()
 
     @cached_property
@@ -38,67 +37,65 @@ class Planned:
 
 
 class Planner:
-    """The three planners for one scenario. They share its links, its options and its bound."""
+    """The three planners for one scenario. They share its links and its options."""
 
     def __init__(self, network: SupplyNetworkScenario, seed: int) -> None:
         self._network, self._seed = network, seed
-        self._latest: Programme | None = None  # only one is kept, as options can take much memory
+        self._latest: Problem | None = None  # only one is kept, as options can take much memory
 
     @cached_property
     def linked(self) -> SupplyNetworkScenario:
         return cheapest_links(self._network)
 
     def milp(self) -> Planned:
-        def solve(programme: Programme) -> Planned:
-            solved = programme.solve()
-            late = ("HiGHS ran out of time, so another run may differ.",) * solved.timed_out
-            return replace(_finish(programme.problem, solved.choice, solved.bound), binaries=solved.binaries, notes=late)
-
-        return self._over_intervals(lambda count: solve(self._programme(count)))
+        return self._over_intervals(_solved)
 
     def marginal(self) -> Planned:
-        return self._over_intervals(lambda count: self._heuristic(count, marginal))
+        return self._over_intervals(lambda problem: _finish(problem, marginal(problem)))
 
     def genetic(self) -> Planned:
         from repairlab.experiments.supply_network.genetic import evolved_links, genetic
 
-        best = self._over_intervals(lambda count: self._heuristic(count, lambda ours: genetic(ours, self._seed)))
+        best = self._over_intervals(lambda problem: _finish(problem, genetic(problem, self._seed)))
         relinked = evolved_links(self._network, self._seed) if has_open_links(self._network) else None
         if relinked is not None and relinked.link_choices != self.linked.link_choices:
             with suppress(InputError, NotApplicable):  # other regions may be too large for any centre
                 problem = Problem(relinked.with_design({"intervals": best.plan.intervals}))
-                note = "It chose links of its own, which the bound of milp does not cover."
-                other = replace(_finish(problem, genetic(problem, self._seed), None), notes=(note,))
+                note = "It chose links of its own, which the proof of milp does not cover."
+                other = replace(_finish(problem, genetic(problem, self._seed)), notes=(note,))
                 return min(best, other, key=lambda planned: planned.evaluation.cost)
         return best
 
-    def _programme(self, intervals: int) -> Programme:
-        if self._latest is None or self._latest.problem.intervals != intervals:
+    def _problem(self, intervals: int) -> Problem:
+        if self._latest is None or self._latest.intervals != intervals:
             self._latest = None
-            self._latest = Programme(Problem(self.linked.with_design({"intervals": intervals})))
+            self._latest = Problem(self.linked.with_design({"intervals": intervals}))
         return self._latest
 
-    def _heuristic(self, intervals: int, choose: Callable[[Problem], Choice]) -> Planned:
-        programme = self._programme(intervals)
-        return _finish(programme.problem, choose(programme.problem), programme.bound)
-
-    def _over_intervals(self, plan: Callable[[int], Planned]) -> Planned:
+    def _over_intervals(self, plan: Callable[[Problem], Planned]) -> Planned:
         """An open number of intervals is raised until two more have not lowered the cost on the fine grid."""
-        best = plan(self._network.intervals or 1)
-        count = 1
+        count = self._network.intervals or 1
+        best = plan(self._problem(count))
         while self._network.intervals is None and count < min(len(best.plan.midpoints) + 2, MOST_INTERVALS):
             count += 1
-            best = min(best, plan(count), key=lambda planned: planned.fine_cost)
+            with suppress(InputError, NotApplicable):  # shorter intervals come nearer to the peak, which may not fit
+                best = min(best, plan(self._problem(count)), key=lambda planned: planned.fine_cost)
         return best
 
 
-def _finish(problem: Problem, choice: Choice, bound: float | None) -> Planned:
+def _solved(problem: Problem) -> Planned:
+    choice, bound, timed_out = Programme(problem).solve()
+    floor = bound + problem.intervals * problem.network.interval_cost
+    gap = max(problem.cost(choice) - bound, 0) / floor if floor > 0 else 0.0
+    notes = ("HiGHS ran out of time, so another run may differ.",) * timed_out
+    return replace(_finish(problem, choice), gap=gap, notes=notes)
+
+
+def _finish(problem: Problem, choice: Choice) -> Planned:
     plan, evaluation = _topped_up(problem.plan(choice))
     if broken := complaints(readings(plan, evaluation)):
         raise NotApplicable(f"its plan failed the final check, at {broken[0]}")
-    fixed, cost = problem.intervals * plan.interval_cost, problem.cost(choice)
-    gap = None if bound is None else max(cost - bound, 0) / (bound + fixed) if bound + fixed > 0 else 0.0
-    return Planned(plan, evaluation, gap, problem.count)
+    return Planned(plan, evaluation, problem.count)
 
 
 def _topped_up(plan: SupplyNetworkScenario) -> tuple[SupplyNetworkScenario, Evaluation]:

@@ -25,7 +25,7 @@ from repairlab.scenarios.supply_network.scenario import SupplyNetworkScenario
 
 MAX_OPTIONS = 60_000_000
 _MAX_WORK = 10**10  # numbers in the options' backorder curves
-_NODES = 300
+_NODES, _GAP = 200, 2e-3  # of what the limits add to the sources' cost
 
 
 class Choice(NamedTuple):
@@ -69,8 +69,8 @@ class Problem:
         """Those that some choice could break, each scaled to about 1."""
         columns: dict[tuple[str, ...], Array] = defaultdict(lambda: np.zeros(len(self.job_of)))
         bounds = {}
-        for row, (job, sources) in enumerate((job, sources) for job in self.jobs for sources in job.sources):
-            for use in _uses(job.region, sources):
+        for row, uses in enumerate(_uses(job.region, sources) for job in self.jobs for sources in job.sources):
+            for use in uses:
                 columns[use.limit][row] += use.amount
                 bounds[use.limit] = use.bound
         amounts = np.array(list(columns.values())).reshape(-1, len(self.job_of)).T
@@ -88,7 +88,9 @@ class Problem:
     def source_costs(self) -> Array:
         """Intervals × all sources: each at its best stock, with the stock's price spread over the intervals."""
         shares = np.full(self.intervals, 1 / self.intervals)
-        return np.hstack([job.best_by_source(job.priced(np.outer(shares, job.prices), 0 * shares)) for job in self.jobs])
+        return np.hstack(
+            [job.best_by_source(job.priced(np.outer(shares, job.prices), 0 * shares)) for job in self.jobs]
+        )
 
     def best_sources(self, costs: Array) -> tuple[Array, float]:
         """The cheapest sources within the limits (jobs × intervals), and a bound on their cost.
@@ -102,13 +104,13 @@ class Problem:
             least = np.minimum.reduceat(costs[k], self.first_source[:-1])
             usage = sparse.csr_array(self.usage(k).T)
             rows = [LinearConstraint(one_each, 1, 1), LinearConstraint(usage, ub=self.bounds)]
-            answer = minimise(costs[k] - least[self.job_of], count, rows, _NODES)
+            answer = minimise(costs[k] - least[self.job_of], count, rows, _NODES, _GAP)
             if answer is None:
                 rows = [
                     LinearConstraint(sparse.hstack([one_each, sparse.csr_array((len(self.jobs), limits))]), 1, 1),
                     LinearConstraint(sparse.hstack([usage, -sparse.eye_array(limits)]), ub=self.bounds),
                 ]
-                fits, answer = False, minimise(np.append(np.zeros(count), np.ones(limits)), count, rows, _NODES)
+                fits, answer = False, minimise(np.append(np.zeros(count), np.ones(limits)), count, rows, _NODES, _GAP)
             assert answer is not None
             picked.append(np.flatnonzero(answer.values[:count] > 0.5) - self.first_source[:-1])
             bound += least.sum() + answer.bound

@@ -1,7 +1,7 @@
 """A plan as tables, and its network as a picture."""
 
 from collections.abc import Sequence
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def plan_sheets(plan: Plan, evaluation: Evaluation, simulated: Simulated, with_l
     costs = [[kind, *amounts.tolist(), float(amounts.sum())] for kind, amounts in _with_total(evaluation).items()]
     limits = [[r.place, r.field, r.limit, *np.resize(r.values, count).tolist()] for r in readings(plan, evaluation)]
     links = [[site, warehouse] for site, (warehouse,) in plan.link_choices.items()] * with_links
-    tables = [
+    tables: list[tuple[str, list[str], Sequence[Sequence[Any]], str, int]] = [
         ("Cost by interval and kind", ["kind", *intervals, "all"], costs, "", 6),
         ("Check by simulation", _CHECK_COLUMNS, _check(plan, evaluation, simulated), _CHECK_NOTE, 4),
         ("Links", ["site", "draws on"], links, "", 5),
@@ -38,7 +38,7 @@ def plan_sheets(plan: Plan, evaluation: Evaluation, simulated: Simulated, with_l
         ("Limits", ["where", "field", "limit", *intervals], limits, "", 4),
     ]
     return [
-        Sheet(title, columns, rows, [note] * bool(note), digits)
+        Sheet(title, columns, rows, [note] * bool(note), digits, detail=True)
         for title, columns, rows, note, digits in tables
         if rows
     ]

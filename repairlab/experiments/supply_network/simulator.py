@@ -105,10 +105,14 @@ def _failures(flows: Flows, interval: int, span: float, rng: np.random.Generator
         orders = rng.geometric(1 - offer.defect_rate, (~repaired).sum())
         back[~repaired] = time[~repaired] + unit.inspection_time + offer.lead_time * orders
     needed = np.where(repaired, np.searchsorted(flows.part_shares.cumsum(), fault), -1)
-    for part, (part_offer, stock) in enumerate(zip(flows.sources.part_offers, kit_of(region, interval)[0], strict=False)):
+    for part, (part_offer, stock) in enumerate(
+        zip(flows.sources.part_offers, kit_of(region, interval)[0], strict=False)
+    ):
         asked = time[needed == part]
         orders = rng.geometric(1 - part_offer.defect_rate, len(asked))
-        back[needed == part] += _served(asked, asked + part_offer.lead_time * orders + flows.part_transit, stock) - asked
+        back[needed == part] += (
+            _served(asked, asked + part_offer.lead_time * orders + flows.part_transit, stock) - asked
+        )
     return _Failures(time, local, direct, back)
 
 

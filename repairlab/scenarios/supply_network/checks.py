@@ -24,8 +24,8 @@ PLANNING_FIELDS = {
 
 def check(network: "Network") -> None:
     require_distinct("item", (item.name for item in [*network.unit, *network.part]))
-    places = [*network.base, *network.local, *network.central, *network.repair_centre, *network.supplier]
-    require_distinct("site or supplier", (place.name for place in places))
+    sites = [*network.base, *network.local, *network.central, *network.repair_centre]
+    require_distinct("site or supplier", [*(site.name for site in sites), *(s.name for s in network.supplier)])
     _check_references(network)
     _check_pairs(network)
     _check_geography(network)

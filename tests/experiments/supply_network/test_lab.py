@@ -40,7 +40,9 @@ def test_planning_and_control_never_share_a_table(cli):
 
 def test_oilfield_marks_every_number():
     lines = example("oilfield").read_text(encoding="utf-8").splitlines()
-    numbered = [line for line in lines if any(f"= {start}" in line.split("#")[0] for start in [*"0123456789", "[1", "[0"])]
+    numbered = [
+        line for line in lines if any(f"= {start}" in line.split("#")[0] for start in [*"0123456789", "[1", "[0"])
+    ]
     assert len(numbered) > 80
     assert [line for line in numbered if "# paper" not in line and "# assumed" not in line] == []
 

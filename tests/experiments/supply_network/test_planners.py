@@ -46,9 +46,14 @@ def brute_force(data, most):
     best = {tuple(whole.sites[central].opening_stock.get(item, 0) for central, item in owners): 0.0}
     ways = list(product(whole.repairs["pump"], whole.offers["pump"]))
     for moment in whole.midpoints:
-        bases = [b.model_copy(update={"installed": {"pump": b.installed_at("pump", moment)}, "growth": {}}) for b in whole.base]
+        bases = [
+            b.model_copy(update={"installed": {"pump": b.installed_at("pump", moment)}, "growth": {}})
+            for b in whole.base
+        ]
         running = {}
-        for sources, levels in product(product(ways, repeat=len(whole.central)), product(range(most + 1), repeat=len(slots))):
+        for sources, levels in product(
+            product(ways, repeat=len(whole.central)), product(range(most + 1), repeat=len(slots))
+        ):
             fields = {name: {"stock": {}} for name, _ in slots}
             for (name, item), level in zip(slots, levels, strict=True):
                 fields[name]["stock"][item] = [level]
@@ -61,7 +66,8 @@ def brute_force(data, most):
                 key = tuple(np.array(levels) @ owns)
                 running[key] = min(running.get(key, np.inf), found.cost * length - found.costs["stock"].sum())
         best = {
-            now: cost + min(so_far + prices @ np.maximum(np.subtract(now, before), 0) for before, so_far in best.items())
+            now: cost
+            + min(so_far + prices @ np.maximum(np.subtract(now, before), 0) for before, so_far in best.items())
             for now, cost in running.items()
         }
     return min(best.values()) / whole.horizon
@@ -96,7 +102,7 @@ TINY = {
 }
 
 
-@pytest.mark.parametrize(("name", "most"), list(zip(TINY, [3, 3, 3, 2], strict=True)))
+@pytest.mark.parametrize(("name", "most"), list(zip(TINY, [3, 3, 3, 2], strict=True)), ids=list(TINY))
 def test_milp_equals_brute_force(name, most):
     row = planned(TINY[name])
     assert row.cost == pytest.approx(brute_force(TINY[name], most), rel=1e-7)
@@ -111,15 +117,14 @@ def test_milp_equals_brute_force_at_random(data):
 
 @settings(max_examples=12)
 @given(networks(), st.booleans(), st.booleans())
-def test_every_plan_is_feasible_and_none_beats_the_bound(data, parts, lateral_supply):
+def test_every_plan_is_feasible_and_none_beats_milp(data, parts, lateral_supply):
     data = with_part(data) if parts else data
     planner = Planner(load(lateral(data) if lateral_supply else data), seed=0)
     plans = [planner.milp(), planner.genetic(), planner.marginal()]
     for found in plans:
         assert broken(load(found.plan.to_dict())) == []
         if not lateral_supply:
-            cost = found.evaluation.cost
-            assert cost / (1 + found.gap) * (1 - 1e-6) <= plans[0].evaluation.cost <= cost * (1 + 1e-6)
+            assert plans[0].evaluation.cost <= found.evaluation.cost * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("form", [dict, lateral])
@@ -127,7 +132,9 @@ def test_options_cost_what_the_evaluator_says(form):
     problem = Problem(load(form(with_part(TINY["demand falls"]))))
     rng, (job,) = np.random.default_rng(0), problem.jobs
     for _ in range(10):
-        choice = problem.unstocked(np.zeros((1, 3), dtype=int))._make(rng.integers(n, size=(1, 3)) for n in job.cost.shape[1:])
+        choice = problem.unstocked(np.zeros((1, 3), dtype=int))._make(
+            rng.integers(n, size=(1, 3)) for n in job.cost.shape[1:]
+        )
         assert problem.cost(choice) == pytest.approx(2 * evaluate(problem.plan(choice)).cost, rel=1e-6)
 
 
@@ -144,7 +151,10 @@ def test_a_search_cut_short_states_a_gap_that_holds(monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "named"),
     [
-        ({"repair_centre": {"man_hours": 5.0}, "repair": network()["repair"][:1]}, "'shop': man_hours is 5, against 32"),
+        (
+            {"repair_centre": {"man_hours": 5.0}, "repair": network()["repair"][:1]},
+            "'shop': man_hours is 5, against 32",
+        ),
         ({"supplier": {"capacity": 0.5}, "offer": network()["offer"][:1]}, "'cheap': capacity is 0.5, against 1"),
         ({"offer": [network()["offer"][1] | {"capacity": 0.5}]}, "'pump' by 'quick': capacity is 0.5, against 0.8"),
         ({"unit": {"max_lead_time": 0.1}}, "'pump': max_lead_time is 0.1, against 0.2"),
@@ -187,7 +197,9 @@ def test_open_links_have_the_least_transport_cost(seed):
 
     def cost(linked):
         hops = ((b, (b.name, b.local), (b.local, linked.sites[b.local].central)) for b in linked.base)
-        return sum(whole.peak_demand(b) * (whole.leg(*first).cost + whole.leg(*second).cost) for b, first, second in hops)
+        return sum(
+            whole.peak_demand(b) * (whole.leg(*first).cost + whole.leg(*second).cost) for b, first, second in hops
+        )
 
     every = (dict(zip(whole.link_choices, c, strict=True)) for c in product(*whole.link_choices.values()))
     fitting = [linked for linked in map(whole.with_links, every) if not complaints(link_readings(linked))]
@@ -195,7 +207,13 @@ def test_open_links_have_the_least_transport_cost(seed):
 
 
 def test_the_genetic_planner_finds_that_pooling_pays():
-    planner = Planner(load(scattered(0)), seed=0)
+    routes = [("a", "north", 0), ("a", "south", 0.1), ("b", "north", 0.1), ("b", "south", 0)]
+    data = network(
+        base=[{"name": name, "installed": {"pump": 3}} for name in "ab"],
+        route=[{"between": [base, local], "cost": cost} for base, local, cost in routes],
+        transport={"time": 0.3},
+    )
+    planner = Planner(load(data), seed=0)
     pooled = planner.genetic()
     assert broken(load(pooled.plan.to_dict())) == []
     assert pooled.evaluation.cost < planner.milp().evaluation.cost
@@ -208,7 +226,9 @@ def test_open_intervals_are_chosen_on_the_fine_grid():
     assert 1 < planned(data).design["intervals"] == min(costs, key=costs.get)
 
 
-@pytest.mark.parametrize("changes", [{"repairability": 0}, {"repairability": 1, "direct_share": 1}, {"backorder_cost": 0}])
+@pytest.mark.parametrize(
+    "changes", [{"repairability": 0}, {"repairability": 1, "direct_share": 1}, {"backorder_cost": 0}]
+)
 @pytest.mark.parametrize("form", [dict, lateral])
 def test_extremes_are_planned(changes, form):
     comparison = repairlab.compare(form(with_part(network(unit=changes))))

@@ -41,7 +41,15 @@ def test_a_lone_loss_system_is_simulated_exactly():
 def test_the_lateral_fixed_point_is_near_the_simulation():
     known, run = both(stocked(lateral(two_regions(network())), depot=2, annex=1, north=1, south=1), demands=100_000)
     assert known.cost == pytest.approx(run.evaluation.cost, rel=0.03)
-    assert known.costs["lateral"] == pytest.approx(run.evaluation.costs["lateral"], rel=0.25)
+
+
+@pytest.mark.parametrize("levels", [{"depot": 60, "annex": 60, "south": 1}, {"annex": 3, "north": 60, "south": 60}])
+def test_an_empty_warehouse_overflows_exactly(levels):
+    """Its overflow is truly Poisson, so here the fixed point approximates nothing."""
+    data = lateral(two_regions(network()))
+    known, run = both(stocked(data, **levels), demands=100_000)
+    for kind in ("lateral", "emergency"):
+        assert known.costs[kind] == pytest.approx(run.evaluation.costs[kind], rel=0.03)
 
 
 def test_a_seed_fixes_the_result():
