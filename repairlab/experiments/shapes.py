@@ -6,16 +6,19 @@ from itertools import combinations
 import numpy as np
 
 from repairlab.experiments.exhibits import DecisionMap, Exhibit, Sheet
-from repairlab.mdp.model import Array, Model, Rule
+from repairlab.mdp.model import Array, ListedModel, Model, Rule
 from repairlab.mdp.rules import decide
 from repairlab.mdp.solver import Solution
 
 _MAP_COVERS = 0.999  # of the time, along each axis
 _FEWEST_CELLS, _MOST_CELLS = 6, 60  # along each axis
+_MOST_STATES = 2_000_000  # beyond which a map would take longer and more memory than the solution
 Label = Callable[[str], str]
 
 
 def policy_shape(name: str, model: Model, solution: Solution, label: Label = str) -> list[Exhibit]:
+    if len(solution.values) > _MOST_STATES:
+        return []
     shares = np.bincount(solution.actions, solution.occupancy, len(model.actions))
     counts = np.bincount(solution.actions, minlength=len(model.actions))
     rows = [(a, int(n), f"{share:.1%}") for a, n, share in zip(model.actions, counts, shares, strict=True)]
@@ -24,7 +27,8 @@ def policy_shape(name: str, model: Model, solution: Solution, label: Label = str
 
 
 def can_be_mapped(model: Model) -> bool:
-    return len(model.variables) > 1 and len(model.actions) > 1
+    states = model.state_count() if isinstance(model, ListedModel) else None
+    return len(model.variables) > 1 and len(model.actions) > 1 and (states or 0) <= _MOST_STATES
 
 
 def decision_maps(

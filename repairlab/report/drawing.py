@@ -50,6 +50,8 @@ def _chart(chart: Chart, axes: Axes) -> Drawn:
         look: dict[str, Any] = {"color": colour(index), "marker": marker(index)}
         if series.points:
             look |= {"linestyle": "", "markersize": 7 if len(x) < _MARKED_POINTS else 4, "zorder": 3}
+        elif any(other.points for other in chart.series):  # markers on a line would pass for data
+            look |= {"linestyle": dashes(index), "marker": ""}
         else:
             look |= {"linestyle": dashes(index), "markersize": 4, "markevery": len(x) // _MARKED_POINTS + 1}
         key.append((series.name, axes.plot(x, y, **look)[0]))
