@@ -8,7 +8,7 @@ import numpy as np
 from repairlab.errors import InputError, NotApplicable
 from repairlab.experiments.compare import Policy, resolve
 from repairlab.experiments.lab import Candidate, Lab
-from repairlab.mdp.model import Array, Model, Rule
+from repairlab.mdp.model import Array, GridModel, Model, Rule
 from repairlab.mdp.rules import decide
 from repairlab.mdp.table import tabulate
 from repairlab.scenarios.schema import Scenario
@@ -25,7 +25,8 @@ class Advisor:
 
     def state(self, values: Sequence[float]) -> Array:
         """Check a state that a user typed."""
-        variables, dtype = self.model.variables, self.model.initial_state().dtype
+        typed = self.model.system if isinstance(self.model, GridModel) else self.model
+        variables, dtype = typed.variables, typed.initial_state().dtype
         if len(values) != len(variables):
             names = ", ".join(variable.name for variable in variables)
             raise InputError(f"state: needs {len(variables)} numbers ({names}), not {len(values)}")
@@ -33,7 +34,8 @@ class Advisor:
             if not low <= value <= high or (dtype.kind != "f" and value % 1):
                 kind = "a number" if dtype.kind == "f" else "a whole number"
                 raise InputError(f"state: {name} must be {kind} from {low:g} to {high:g}, not {value:g}")
-        return np.array(values).astype(dtype)
+        state = np.array(values).astype(dtype)
+        return self.model.place(state[None])[0] if isinstance(self.model, GridModel) else state
 
     def actions(self, states: Array) -> list[str]:
         return self.model.action_names(states, decide(self.model, self.rule, states))

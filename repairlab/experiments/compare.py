@@ -1,24 +1,30 @@
 """The main job: cost every policy on one scenario, and set each against the optimum."""
 
+import os
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 from repairlab import progress
 from repairlab.errors import InputError, NotApplicable, NotConverged
 from repairlab.experiments.lab import OPTIMAL, Candidate, Lab
+from repairlab.experiments.learning import Learned, curve_chart, learn_on
+from repairlab.experiments.policy_files import adopt_file
 from repairlab.experiments.results import Comparison, Result, Skipped, plain
 from repairlab.mdp.estimate import Estimate
-from repairlab.mdp.model import Model, Rule
 from repairlab.mdp.simulator import Simulation
 from repairlab.policies import learned
 from repairlab.policies.agents import agent_rule, is_agent
+from repairlab.policies.learned.file import PolicyFile
 from repairlab.scenarios.schema import Scenario
 
 Policy = Any
-"""A built-in policy's name, a function from states to actions, or a Stable-Baselines3 agent."""
+"""A built-in policy's name, a policy file, a training's result, a function of the state, or an SB3 agent."""
 
 
 @dataclass
@@ -39,7 +45,10 @@ def run_comparison(
     strict: bool = False,
 ) -> tuple[Comparison, dict[str, Candidate]]:
     """The comparison, and the candidates behind its rows. With `strict`, a skip is an error instead."""
-    entries = _entries(lab, lab.policies() if policies is None else policies, learn)
+    algorithms = list(dict.fromkeys(learn))
+    entries = _entries(lab, lab.policies() if policies is None else policies, algorithms)
+    trained = {algorithm: cache(partial(learn_on, lab, algorithm, lab.settings.seed)) for algorithm in algorithms}
+    entries |= {algorithm: (False, partial(_trained, lab, train)) for algorithm, train in trained.items()}
     rows: list[_Row] = []
     skipped: list[Skipped] = []
     with progress.task("Comparing", len(entries)) as task:
@@ -61,15 +70,26 @@ def run_comparison(
     best_rule = min(rules, key=lambda row: (row.estimate.cost, row.name), default=None)
     results = [_result(row, optimum, best_rule) for row in rows]
     results.sort(key=lambda result: (result.cost, result.policy != OPTIMAL, result.policy))
-    comparison = Comparison(lab.scenario.system, lab.settings.seed, results, skipped)
-    return comparison, {row.name: row.candidate for row in rows}
+    comparison = Comparison(lab.scenario.system, lab.settings.seed, results, skipped, lab.scenario.notes)
+    candidates = {row.name: row.candidate for row in rows}
+    marks = landmarks(comparison, [row.name for row in rules])
+    for name in trained.keys() & candidates.keys():
+        candidates[name] = replace(candidates[name], pictures=[curve_chart([trained[name]()], marks)])
+    return comparison, candidates
+
+
+def landmarks(comparison: Comparison, rules: Collection[str]) -> list[Result]:
+    """The rows that a learner is held against: the optimum, and the cheapest of `rules`."""
+    optimum = [result for result in comparison.results if result.policy == OPTIMAL]
+    return optimum + [result for result in comparison.results if result.policy in rules][:1]
 
 
 def _entries(
-    lab: Lab[Scenario], policies: Iterable[Policy], learn: Iterable[str]
+    lab: Lab[Scenario], policies: Iterable[Policy], algorithms: list[str]
 ) -> dict[str, tuple[bool, Callable[[], Candidate]]]:
     """Name each policy and say whether it is a rule. Every name is checked before any work starts."""
-    algorithms = list(dict.fromkeys(learn))
+    for algorithm in algorithms:
+        learned.check_algorithm(algorithm)
     entries: dict[str, tuple[bool, Callable[[], Candidate]]] = {}
     taken = Counter([*lab.policies(), *algorithms])
     for policy in policies:
@@ -78,35 +98,55 @@ def _entries(
             taken[name] += 1
             name = name if taken[name] == 1 else f"{name} ({taken[name]})"
         entries[name] = is_rule, make
-    for algorithm in algorithms:
-        learned.check_algorithm(algorithm)
-        entries[algorithm] = False, _trained(lab, algorithm)
     return entries
 
 
 def resolve(lab: Lab[Scenario], policy: Policy) -> tuple[str, bool, Callable[[], Candidate]]:
     """A policy's name, whether it is a rule, and how to make it ready."""
-    if isinstance(policy, str):
-        lab.check_policy(policy)
+    if isinstance(policy, str) and policy in lab.policies():
         return policy, policy != OPTIMAL, lambda: lab.candidate(policy)
+    if isinstance(policy, str) and not _names_a_file(policy):
+        if policy in learned.ALGORITHMS:
+            raise InputError(f"{policy} has to be trained first: use `compare --learn {policy}`, or `repairlab train`")
+        lab.check_policy(policy)
+    if isinstance(policy, str | os.PathLike):
+        return str(policy), False, _checked(lab, PolicyFile.load(Path(policy)), str(policy))
+    if isinstance(run := getattr(policy, "policy", policy), Learned):  # one run, or a training's first
+        return run.algorithm, False, partial(run.on, lab)
     if is_agent(policy):
-        return type(policy).__name__, False, lambda: _staged(lab, lambda model: agent_rule(policy, model))
+        return type(policy).__name__, False, partial(_agent, lab, policy)
     if callable(policy):
         return getattr(policy, "__name__", type(policy).__name__), True, lambda: lab.adopt(policy)
-    raise InputError(f"a policy is a name, a function or a Stable-Baselines3 agent, not {policy!r:.60}")
+    raise InputError(f"a policy is a name, a policy file, a function or a Stable-Baselines3 agent, not {policy!r:.60}")
 
 
-def _trained(lab: Lab[Scenario], algorithm: str) -> Callable[[], Candidate]:
-    return lambda: _staged(lab, lambda model: learned.train(algorithm, model, lab.settings.seed))
+def _names_a_file(text: str) -> bool:
+    return "." in text or Path(text).name != text or os.path.isfile(text)  # noqa: PTH113  # Path's own can raise
 
 
-def _staged(lab: Lab[Scenario], make_rule: Callable[[Model], Rule]) -> Candidate:
+def _checked(lab: Lab[Scenario], file: PolicyFile, source: str) -> Callable[[], Candidate]:
+    """A file that does not fit is refused now, before the other rows have been worked out."""
+    make = cache(partial(adopt_file, lab, file, source))
+    with suppress(NotApplicable):
+        make()
+    return make
+
+
+def _trained(lab: Lab[Scenario], train: Callable[[], Learned]) -> Candidate:
+    if train().interrupted:
+        raise KeyboardInterrupt
+    return train().on(lab)
+
+
+def _agent(lab: Lab[Scenario], agent: Any) -> Candidate:
     stage = lab.stage()
     assert stage.model is not None
-    return replace(stage, rule=make_rule(stage.model))
+    return replace(stage, rule=agent_rule(agent, stage.model))
 
 
 def _cost(lab: Lab[Scenario], candidate: Candidate, simulate: bool) -> tuple[Estimate, Simulation | None]:
+    if simulate and candidate.simulated is not None:
+        return candidate.simulated, None
     estimate = None if simulate and candidate.model is not None else lab.calculate(candidate)
     if estimate is not None:
         return estimate, None

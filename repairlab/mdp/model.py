@@ -119,6 +119,16 @@ class ListedModel(Model):
         return Step(listed.states[np.arange(len(states)), chosen], listed.cost, listed.time, listed.tallies)
 
 
+class GridModel(ListedModel):
+    """A `system` with real-valued states, made listable by taking its decisions on a grid."""
+
+    system: Model
+
+    @abstractmethod
+    def place(self, states: Array) -> Array:
+        """For each state of `system`, the state of the grid whose decision holds there."""
+
+
 class EventModel(ListedModel):
     """A system in continuous time, moved by events with exponential clocks.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from repairlab.envs.batch import observation_space, with_fallback
 from repairlab.envs.single import feature_space
-from repairlab.errors import InputError
+from repairlab.errors import InputError, NotApplicable
 from repairlab.mdp.model import Array, Model, Rule
 
 _BATCH = 65_536  # states per pass through the network
@@ -27,6 +27,8 @@ def agent_rule(agent: Any, model: Model) -> Rule:
             f"the agent was trained on observations of shape {found[0]} with {found[1]} actions, "
             f"but this scenario has shape {expected[0]} with {expected[1]}"
         )
+    if hasattr(getattr(agent, "policy", agent), "lstm_actor"):
+        raise NotApplicable("a recurrent agent acts on its memory, and only policies of the state can be costed")
     takes_masks = "action_masks" in inspect.signature(agent.predict).parameters
     normaliser = agent.get_vec_normalize_env() if hasattr(agent, "get_vec_normalize_env") else None
 

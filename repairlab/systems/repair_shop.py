@@ -33,6 +33,7 @@ class RepairShop(LatticeModel):
         self.actions = self.names
         # Event i is a failure in fleet i, and the last event is a finished repair.
         self.peak_rates = np.append(self.machines * self.failure_rate, self.repair_rate.max())
+        self.controlled_events = [len(self.names)]
 
     def with_spares(self, spares: Array | tuple[int, ...]) -> "RepairShop":
         return replace(self, spares=np.array(spares))
@@ -117,6 +118,21 @@ class RepairShop(LatticeModel):
         workload = states @ (1 / self.repair_rate) / cover - 1
         scaled = stock / np.maximum(self.spares, 3)
         return np.column_stack([scaled, np.maximum(-stock, 0) / 3, 1 / (1 + np.maximum(stock, 0)), workload])
+
+    def components(self) -> list[Array]:
+        """Per fleet and number broken: its stock and share of the workload, then what sets the fleet apart."""
+        rate, load = self.repair_rate, self.machines * self.failure_rate / self.repair_rate
+        stake = self.downtime_cost / (self.downtime_cost.mean() or 1.0)
+        speed = np.log(rate) - np.log(rate).mean()
+        traits = np.column_stack([speed, stake * rate / rate.mean(), stake, load / load.mean(), np.log(self.machines) / 2])
+        work = 2 / rate / (np.maximum(self.spares, 1) @ (1 / rate))
+        tables = []
+        for i, spares in enumerate(self.spares):
+            broken = np.arange(self.parts[i] + 1)
+            stock = spares - broken
+            level = [stock / max(spares, 3), np.maximum(-stock, 0) / 3, 1 / (1 + np.maximum(stock, 0)), broken * work[i]]
+            tables.append(np.column_stack([*level, np.tile(traits[i], (len(broken), 1))]))
+        return tables
 
 
 class FirstComeShop(EventModel):

@@ -3,7 +3,7 @@
 from repairlab.mdp.model import Model, Rule
 from repairlab.policies.learned.budget import Budget
 from repairlab.policies.learned.policy import ALGORITHMS, check_algorithm
-from repairlab.policies.learned.run import Run, run
+from repairlab.policies.learned.runs import Run, run
 
 __all__ = ["ALGORITHMS", "Budget", "Run", "check_algorithm", "run", "train"]
 

@@ -18,12 +18,12 @@ from torch import Tensor, nn
 
 from repairlab.mdp.model import Array, Model
 from repairlab.policies.learned.budget import Clock
+from repairlab.policies.learned.layers import Weights
 from repairlab.policies.learned.networks import exported, isolated, perceptron
 from repairlab.policies.learned.pilot import Pilot
-from repairlab.policies.learned.policy import Weights
 from repairlab.policies.learned.training_env import TrainingEnv
 
-_STEPS = 1_000_000
+_STEPS = 600_000
 _COPIES = 256
 _BATCH = 512
 _REPLAY = 250_000
@@ -47,7 +47,7 @@ class _MaskedNetwork(nn.Module):
     def __init__(self, features: int, actions: int) -> None:
         super().__init__()
         self._features = features
-        self.value, self.advantage = perceptron(features, 1, nn.SiLU), perceptron(features, actions, nn.Tanh)
+        self.value, self.advantage = perceptron(features, 1), perceptron(features, actions)
 
     def forward(self, observations: Tensor) -> Tensor:
         features, mask = observations[:, : self._features], observations[:, self._features :]

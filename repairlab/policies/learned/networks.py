@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from repairlab.policies.learned.policy import Weights
+from repairlab.policies.learned.layers import Weights
 
 WIDTH = 64
 
@@ -32,9 +32,9 @@ def isolated(rng: np.random.Generator) -> Iterator[int]:
         np.random.set_state(numpy_state)  # noqa: NPY002
 
 
-def perceptron(inputs: int, outputs: int, activation: type[nn.Module]) -> nn.Sequential:
+def perceptron(inputs: int, outputs: int) -> nn.Sequential:
     return nn.Sequential(
-        nn.Linear(inputs, WIDTH), activation(), nn.Linear(WIDTH, WIDTH), activation(), nn.Linear(WIDTH, outputs)
+        nn.Linear(inputs, WIDTH), nn.SiLU(), nn.Linear(WIDTH, WIDTH), nn.SiLU(), nn.Linear(WIDTH, outputs)
     )
 
 

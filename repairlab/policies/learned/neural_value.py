@@ -21,12 +21,14 @@ from torch import nn
 
 from repairlab.mdp.model import Array, ListedModel, Model
 from repairlab.policies.learned.budget import Clock
+from repairlab.policies.learned.layers import Weights
 from repairlab.policies.learned.lookahead import Lookahead, look_ahead
 from repairlab.policies.learned.networks import exported, isolated, perceptron
 from repairlab.policies.learned.pilot import Pilot, random_actions
-from repairlab.policies.learned.policy import Components, Weights, probe_units, require_outcomes
+from repairlab.policies.learned.soap import Soap
+from repairlab.policies.learned.value_function import Components, probe_units, require_outcomes
 
-_UPDATES = 4000
+_UPDATES = 1500
 _BATCH = 128
 _CHAINS = 1024
 _LEARNING_RATE = 5e-3
@@ -34,17 +36,26 @@ _WARM_UP = 50  # updates
 _BASELINE_SHARE = 0.15
 _EXPLORATION = 0.02
 _RESTART = 0.005
-_HORIZON = 100.0  # the size of V, in spreads of one step's cost
-_HUBER = 0.2
+_HORIZON = 1.0
+_LEAST=5  # the size of V, in spreads of one step's cost
+_HUBER = 0.5
 _TERMS = 24
 _PROBES = 256
+_SCOUTS = 0.3
+_RECALL = 0.07
+_POWER=0.5
+_DECAY=0.0
+_SOAP=0
+_SEMI=0.0
+_ONLY=1
+_EPS=1e-8
 
 
 class _FlatValue(nn.Module):
     def __init__(self, model: Model) -> None:
         super().__init__()
         self._features = model.features
-        self.value = perceptron(model.features(model.initial_state()[None]).shape[1], 1, nn.SiLU)
+        self.value = perceptron(model.features(model.initial_state()[None]).shape[1], 1)
 
     def forward(self, states: Array) -> torch.Tensor:
         return self.value(_tensor(self._features(states)))[:, 0]
@@ -55,8 +66,8 @@ class _SharedValue(nn.Module):
         super().__init__()
         self._components = components
         width = components.table.shape[1]
-        self.component = perceptron(width, _TERMS, nn.SiLU)
-        self.value = perceptron(_TERMS + width, 1, nn.SiLU)
+        self.component = perceptron(width, _TERMS)
+        self.value = perceptron(_TERMS + width, 1)
 
     def forward(self, states: Array) -> torch.Tensor:
         # Each level of each component goes through the network once, however many states share it.
@@ -79,7 +90,8 @@ def default_steps(model: Model) -> int:
 def learn(model: ListedModel, pilot: Pilot, clock: Clock, rng: np.random.Generator) -> Iterator[Callable[[], Weights]]:
     """A step is one state's residual."""
     chains, probes = pilot.starts(_CHAINS, rng), pilot.starts(_PROBES, rng)
-    scale, gain = _HORIZON * pilot.spread, pilot.rate
+    horizon = _HORIZON * (pilot.horizon + _LEAST)
+    scale, gain = horizon * pilot.spread, pilot.rate
 
     def weights() -> Weights:
         cost_unit, time_unit = probe_units(model, probes)
@@ -90,13 +102,12 @@ def learn(model: ListedModel, pilot: Pilot, clock: Clock, rng: np.random.Generat
     with isolated(rng):
         tables = model.components()
         network = _FlatValue(model) if tables is None else _SharedValue(Components(model, tables))
-        parameters = list(network.parameters())
-        optimiser = torch.optim.Adam(parameters, betas=(0.9, 0.99), fused=True)
+        optimiser = Soap(network) if _SOAP else _Adam(network); import repairlab.policies.learned.soap as S; S._DECAY=_DECAY; S._EPS=_EPS
         while True:
             picked = rng.choice(_CHAINS, _BATCH, replace=False)
             states = chains[picked]
             ahead = look_ahead(model, states)
-            values = _HORIZON * network(ahead.states)
+            values = horizon * network(ahead.states)
             excess = (ahead.cost - gain * ahead.time) / pilot.spread
             if clock.share < _BASELINE_SHARE:
                 choices = np.flatnonzero(ahead.action == model.baseline(states)[ahead.row])
@@ -107,16 +118,21 @@ def learn(model: ListedModel, pilot: Pilot, clock: Clock, rng: np.random.Generat
             time = _tensor(ahead.time[choices] / pilot.step_time)
             correction = (residual @ time) / (time @ time + 1e-6)
             loss = nn.functional.smooth_l1_loss(residual, correction * time, beta=_HUBER)
+            pull = (residual - correction * time).detach().clamp(-_HUBER, _HUBER) / _HUBER
+            here = values.index_select(0, torch.from_numpy(ahead.origin))
+            on = torch.from_numpy(picked >= _SCOUTS * _CHAINS * _ONLY)
+            loss = loss - _SEMI * (pull[on] * (here[on] - here[on].mean())).sum() / _BATCH
             gain += 0.05 * correction.item() * pilot.spread / pilot.step_time
 
             warmth = min((clock.steps / _BATCH + 1) / _WARM_UP, 1.0)
-            optimiser.param_groups[0]["lr"] = _LEARNING_RATE * warmth * (1 - clock.share)
-            optimiser.zero_grad()
             loss.backward()
-            nn.utils.clip_grad_norm_(parameters, 1.0, foreach=True)
-            optimiser.step()
+            optimiser.step(_LEARNING_RATE * warmth * (1 - clock.share))
 
             chains[picked] = _moved_on(model, states, ahead.action[choices], pilot, rng)
+            scouts = picked < _SCOUTS * _CHAINS
+            chains[picked[scouts]] = _any_neighbour(ahead, rng)[scouts]
+            recalled = picked[scouts & (rng.random(_BATCH) < _RECALL)]
+            chains[recalled] = chains[rng.integers(int(_SCOUTS * _CHAINS), _CHAINS, len(recalled))]
             clock.steps += _BATCH
             yield weights
 
@@ -138,6 +154,27 @@ def _moved_on(model: Model, states: Array, actions: Array, pilot: Pilot, rng: np
     explore, restart = rng.random((2, len(states))) < [[_EXPLORATION], [_RESTART]]
     following = model.sample(states, np.where(explore, random_actions(model, states, rng), actions), rng).states
     return np.where(restart[:, None], pilot.starts(len(states), rng), following)
+
+
+def _any_neighbour(ahead: Lookahead, rng: np.random.Generator) -> Array:
+    """For each row, one of the states that some action can lead to, however unlikely."""
+    row = np.append(ahead.row[ahead.chosen.owner], ahead.regardless.owner)
+    target = np.append(ahead.chosen.target, ahead.regardless.target)
+    chance = np.append(ahead.chosen.probability / np.bincount(ahead.row)[ahead.row[ahead.chosen.owner]], ahead.regardless.probability)
+    order = np.argsort(chance**_POWER / rng.exponential(size=len(row)))
+    order = order[target[order] != ahead.origin[row[order]]]
+    reached = ahead.origin.copy()
+    reached[row[order]] = target[order]
+    return ahead.states[reached]
+
+
+class _Adam:
+    def __init__(self, n):
+        self.p=list(n.parameters()); self.o=torch.optim.AdamW(self.p, betas=(0.9, 0.99), fused=True, weight_decay=_DECAY)
+    def step(self, lr):
+        self.o.param_groups[0]["lr"]=lr
+        nn.utils.clip_grad_norm_(self.p, 1.0, foreach=True)
+        self.o.step(); self.o.zero_grad()
 
 
 def _tensor(array: Array) -> torch.Tensor:

@@ -11,9 +11,11 @@ from repairlab.errors import NotApplicable
 from repairlab.mdp.model import Array, Model, Rule
 from repairlab.mdp.rules import best_allowed, decide
 
-CHAINS = 256
-_STEPS = 1024
-_SNAPSHOT_EVERY = 32
+_CHAINS = 256
+_STRETCH = 512  # steps
+_MOST_STRETCHES = 8
+_SETTLING = 16  # horizons
+_SNAPSHOT_EVERY = 32  # steps
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Pilot:
     rate: float  # cost per unit time
     step_time: float  # the mean length of a step
     spread: float  # the standard deviation of a step's cost − rate·time
+    horizon: float  # for how many steps good or bad luck lasts: the integrated autocorrelation of that cost
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
         return self.visited[rng.integers(len(self.visited), size=count)]
@@ -34,24 +37,34 @@ def random_actions(model: Model, states: Array, rng: np.random.Generator) -> Arr
 
 def fly_pilot(model: Model, rng: np.random.Generator) -> Pilot:
     """Follow the baseline; or act at random, if the baseline is stuck where cost or time stands still."""
-    pilot, informative = _follow(model, model.baseline, rng)
-    if not informative:
-        pilot, _ = _follow(model, lambda states: random_actions(model, states, rng), rng)
+    pilot = _follow(model, model.baseline, rng)
+    if pilot.horizon == 0 or pilot.step_time == 0:
+        pilot = _follow(model, lambda states: random_actions(model, states, rng), rng)
     if pilot.step_time == 0:
         raise NotApplicable("no time passes in this model, so it has no cost per unit time to learn")
     return pilot
 
 
-def _follow(model: Model, rule: Rule, rng: np.random.Generator) -> tuple[Pilot, bool]:
-    states = np.tile(model.initial_state(), (CHAINS, 1))
-    cost, time = np.zeros((2, _STEPS, CHAINS))
+def _follow(model: Model, rule: Rule, rng: np.random.Generator) -> Pilot:
+    states = np.tile(model.initial_state(), (_CHAINS, 1))
+    cost, time = np.zeros((2, _STRETCH * _MOST_STRETCHES, _CHAINS))
     visited = []
-    for index in range(_STEPS):
-        if index % _SNAPSHOT_EVERY == 0:
-            visited.append(states)
-        states, cost[index], time[index], _ = model.sample(states, decide(model, rule, states), rng)
-    rate = cost.sum() / time.sum() if time.any() else 0.0
-    excess, size = cost - rate * time, np.abs(cost).mean()
-    spread = excess.std() if excess.std() > 1e-9 * size else size or 1.0
-    informative = time[_STEPS // 2 :].any() and excess[_STEPS // 2 :].std() > 1e-9 * size
-    return Pilot(np.concatenate(visited), states, float(rate), float(time.mean()), float(spread)), bool(informative)
+    for steps in range(_STRETCH, len(cost) + 1, _STRETCH):
+        for index in range(steps - _STRETCH, steps):
+            if index % _SNAPSHOT_EVERY == 0:
+                visited.append(states)
+            states, cost[index], time[index], _ = model.sample(states, decide(model, rule, states), rng)
+        rate, step_time, spread, horizon = _measure(cost[steps // 2 : steps], time[steps // 2 : steps])
+        if steps > _STRETCH and steps >= _SETTLING * horizon:
+            break
+    return Pilot(np.concatenate(visited), states, rate, step_time, spread, horizon)
+
+
+def _measure(cost: Array, time: Array) -> tuple[float, float, float, float]:
+    """Where the cost never varies, the horizon is 0 and the cost's own size serves as the spread."""
+    rate = float(cost.sum() / time.sum()) if time.any() else 0.0
+    excess, size = cost - rate * time, float(np.abs(cost).mean())
+    if excess.std() <= 1e-9 * size:
+        return rate, float(time.mean()), size or 1.0, 0.0
+    horizon = (excess / excess.std()).sum(axis=0).var() / len(excess)
+    return rate, float(time.mean()), float(excess.std()), max(float(horizon), 1.0)

@@ -1,17 +1,15 @@
 """A learned policy as plain arrays, and how each kind acts. Acting needs no torch, so it starts quickly."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from repairlab.errors import InputError, NotApplicable, unknown
-from repairlab.mdp.model import Array, ListedModel, Model, Rule
+from repairlab.errors import InputError, unknown
+from repairlab.mdp.model import Array, Model, Rule
 from repairlab.mdp.rules import best_allowed
-from repairlab.policies.learned.lookahead import fingerprints, look_ahead
-
-Weights = dict[str, Array]
+from repairlab.policies.learned.layers import Weights, network
+from repairlab.policies.learned.lookahead import fingerprints
+from repairlab.policies.learned.value_function import ValueFunction
 
 _AT_ONCE = 2048  # states, which bounds the memory of acting
 _MEMO_BITS = 16
@@ -35,11 +33,8 @@ class LearnedPolicy:
 
         return _remembering(rule, model) if model.initial_state().dtype.kind in "iu" else rule
 
-
-def require_outcomes(model: Model) -> ListedModel:
-    if not isinstance(model, ListedModel):
-        raise NotApplicable("it needs a model that lists its states and outcomes; this one can only be simulated")
-    return model
+    def value_function(self, model: Model) -> ValueFunction | None:
+        return ValueFunction(self.weights, model) if _ACTORS[self.algorithm] is _by_value else None
 
 
 class StateIndex:
@@ -57,51 +52,8 @@ class StateIndex:
         return np.where(self._keys[places] == keys, self._order[places], -1)
 
 
-class Components:
-    """A model's component tables, stacked, with the rows that make up each state."""
-
-    def __init__(self, model: Model, tables: Sequence[Array]) -> None:
-        sizes = [len(table) for table in tables]
-        if sizes != [int(v.high - v.low) + 1 for v in model.variables]:
-            raise InputError("`components` must give a table for each variable, with a row for each of its values")
-        self.table = np.concatenate(tables).astype(float)
-        self._offsets = np.cumsum([0, *sizes[:-1]]) - np.array([int(v.low) for v in model.variables])
-        self.initial_rows = np.repeat(self.rows(model.initial_state()), sizes)
-
-    def rows(self, states: Array) -> Array:
-        return states + self._offsets
-
-    def selector(self, states: Array) -> sparse.csr_array:
-        """The matrix that adds up each state's rows."""
-        rows = self.rows(states)
-        starts = np.arange(0, rows.size + 1, rows.shape[1])
-        return sparse.csr_array((np.ones(rows.size, np.float32), rows.ravel(), starts), (len(rows), len(self.table)))
-
-
-def probe_units(model: ListedModel, probes: Array) -> Array:
-    """The mean cost and time of a step from some states. They carry a value function over to other units."""
-    ahead = look_ahead(model, probes, choices_only=True)
-    return np.array([np.abs(ahead.cost).mean() or 1.0, ahead.time.mean() or 1.0])
-
-
-def _network(weights: Weights, name: str, activation: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    depth = sum(key.startswith(f"{name}.") for key in weights) // 2
-    *hidden, last = [(weights[f"{name}.{i}.weight"].T.astype(float), weights[f"{name}.{i}.bias"]) for i in range(depth)]
-
-    def network(inputs: Array) -> Array:
-        for weight, bias in hidden:
-            inputs = activation(inputs @ weight + bias)
-        return inputs @ last[0] + last[1]
-
-    return network
-
-
-def _silu(inputs: Array) -> Array:
-    return inputs / (1 + np.exp(np.minimum(-inputs, 700)))
-
-
 def _by_scores(weights: Weights, model: Model) -> Rule:
-    scores = _network(weights, "scores", np.tanh)
+    scores = network(weights, "scores")
     return lambda states: best_allowed(model, states, scores(model.features(states)))
 
 
@@ -119,27 +71,7 @@ def _by_table(weights: Weights, model: Model) -> Rule:
 
 
 def _by_value(weights: Weights, model: Model) -> Rule:
-    """The action with the least cost − gain·time + expected value of the next state."""
-    listed = require_outcomes(model)
-    cost_unit, time_unit = probe_units(listed, weights["probes"])
-    scale, gain = weights["scale"].item() * cost_unit, weights["gain"].item() * cost_unit / time_unit
-    value, inputs = _network(weights, "value", _silu), _value_inputs(weights, listed)
-
-    def rule(states: Array) -> Array:
-        ahead = look_ahead(listed, states, choices_only=True)
-        values = scale * value(inputs(ahead.states))[:, 0]
-        return ahead.action[ahead.cheapest(ahead.cost - gain * ahead.time + ahead.drift(values), 1e-12 * abs(scale))]
-
-    return rule
-
-
-def _value_inputs(weights: Weights, model: ListedModel) -> Callable[[Array], Array]:
-    if "component.0.weight" not in weights:
-        return model.features
-    components = Components(model, model.components() or [])
-    terms = np.hstack([_network(weights, "component", _silu)(components.table), components.table])
-    terms -= terms[components.initial_rows]
-    return lambda states: components.selector(states) @ terms
+    return ValueFunction(weights, model).greedy
 
 
 def _remembering(rule: Rule, model: Model) -> Rule:
@@ -163,6 +95,7 @@ def _remembering(rule: Rule, model: Model) -> Rule:
 
 _ACTORS = {"ppo": _by_scores, "dqn": _by_scores, "q-learning": _by_table, "neural-value": _by_value}
 ALGORITHMS = tuple(_ACTORS)
+NEED_OUTCOMES = ("q-learning", "neural-value")
 
 
 def check_algorithm(algorithm: str) -> None:

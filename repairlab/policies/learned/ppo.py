@@ -16,9 +16,9 @@ from torch import Tensor
 
 from repairlab.mdp.model import Model
 from repairlab.policies.learned.budget import Clock
+from repairlab.policies.learned.layers import Weights
 from repairlab.policies.learned.networks import WIDTH, exported, isolated
 from repairlab.policies.learned.pilot import Pilot
-from repairlab.policies.learned.policy import Weights
 from repairlab.policies.learned.training_env import TrainingEnv
 
 _STEPS = 2_000_000
@@ -68,6 +68,7 @@ def learn(model: Model, pilot: Pilot, clock: Clock, rng: np.random.Generator) ->
             gae_lambda=_TRACE_DECAY,
             ent_coef=_ENTROPY,
             policy_kwargs={
+                "activation_fn": torch.nn.SiLU,
                 "net_arch": [WIDTH, WIDTH],
                 "optimizer_kwargs": {"eps": 1e-5, "fused": True},
             },

@@ -17,8 +17,10 @@ import numpy as np
 from repairlab.mdp.model import Model
 from repairlab.mdp.table import require_listable, tabulate
 from repairlab.policies.learned.budget import Clock
+from repairlab.policies.learned.layers import Weights
 from repairlab.policies.learned.pilot import Pilot, random_actions
-from repairlab.policies.learned.policy import StateIndex, Weights, require_outcomes
+from repairlab.policies.learned.policy import StateIndex
+from repairlab.policies.learned.value_function import require_outcomes
 
 _STEPS = 10_000_000
 _COPIES = 512

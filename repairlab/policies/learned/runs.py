@@ -22,11 +22,13 @@ from repairlab.errors import NotApplicable
 from repairlab.mdp.estimate import Estimate
 from repairlab.mdp.model import Array, Model
 from repairlab.policies.learned.budget import Budget, Clock
+from repairlab.policies.learned.layers import Weights
 from repairlab.policies.learned.pilot import Pilot, fly_pilot
-from repairlab.policies.learned.policy import LearnedPolicy, Weights, check_algorithm
+from repairlab.policies.learned.policy import LearnedPolicy, check_algorithm
 
 CHECKPOINTS = 10
 _TRIAL_STEPS, _WARM_UP = 1024, 256
+_STEADIED_EVERY = 29  # steps; a prime, so as not to fall in with a cycle of the model
 _CLEARLY = 3.0  # standard errors
 
 
@@ -106,17 +108,21 @@ def run(algorithm: str, model: Model, seed: int, budget: Budget | None = None) -
 
 
 def _trial(model: Model, policy: LearnedPolicy, pilot: Pilot, rng: np.random.Generator) -> tuple[float, Array]:
-    """Half the chains start afresh, as the policy's own early choices may decide where it ends up."""
-    rule, states = policy.rule(model), pilot.settled.copy()
-    states[::2] = model.initial_state()
-    cost, time = np.zeros((2, len(states)))
+    """A short simulation. It starts where the baseline has settled, since a fresh start would flatter it."""
+    rule, values, states = policy.rule(model), policy.value_function(model), pilot.settled
+    totals, passing = np.zeros((2, len(states))), np.zeros(len(states), dtype=bool)
     for index in range(_TRIAL_STEPS):
-        step = model.sample(states, rule(states), rng)
-        states = step.states
+        actions = rule(states)
+        step = model.sample(states, actions, rng)
         if index >= _WARM_UP:
-            cost += step.cost
-            time += step.time
-    if not time.all():
+            passing |= step.time > 0
+            if values is None:
+                totals += step.cost, step.time
+            elif index % _STEADIED_EVERY == 0:
+                totals += values.steadied(states, actions)
+        states = step.states
+    cost, time = totals
+    if not (passing.all() and time.any()):
         return np.inf, np.zeros(len(states))
     rate = cost.sum() / time.sum()
     return float(rate), (cost - rate * time) / time.mean()

@@ -1,0 +1,81 @@
+"""A stored value function, and the policy that looks one step ahead on it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from repairlab.errors import InputError, NotApplicable
+from repairlab.mdp.model import Array, ListedModel, Model
+from repairlab.policies.learned.layers import Weights, network
+from repairlab.policies.learned.lookahead import Lookahead, look_ahead
+
+
+def require_outcomes(model: Model) -> ListedModel:
+    if not isinstance(model, ListedModel):
+        raise NotApplicable("it needs a model that lists its states and outcomes; this one can only be simulated")
+    return model
+
+
+class Components:
+    """A model's component tables, stacked, with the rows that make up each state."""
+
+    def __init__(self, model: Model, tables: Sequence[Array]) -> None:
+        sizes = [len(table) for table in tables]
+        if sizes != [int(v.high - v.low) + 1 for v in model.variables]:
+            raise InputError("`components` must give a table for each variable, with a row for each of its values")
+        self.table = np.concatenate(tables).astype(float)
+        self._offsets = np.cumsum([0, *sizes[:-1]]) - np.array([int(v.low) for v in model.variables])
+        self.initial_rows = np.repeat(self.rows(model.initial_state()), sizes)
+
+    def rows(self, states: Array) -> Array:
+        return states + self._offsets
+
+    def selector(self, states: Array) -> sparse.csr_array:
+        """The matrix that adds up each state's rows."""
+        rows = self.rows(states)
+        starts = np.arange(0, rows.size + 1, rows.shape[1])
+        return sparse.csr_array((np.ones(rows.size), rows.ravel(), starts), (len(rows), len(self.table)))
+
+
+def probe_units(model: ListedModel, probes: Array) -> Array:
+    """The mean cost and time of a step from some states. They carry a value function over to other units."""
+    ahead = look_ahead(model, probes, choices_only=True)
+    return np.array([np.abs(ahead.cost).mean() or 1.0, ahead.time.mean() or 1.0])
+
+
+class ValueFunction:
+    def __init__(self, weights: Weights, model: Model) -> None:
+        self._model = require_outcomes(model)
+        cost_unit, time_unit = probe_units(self._model, weights["probes"])
+        self._scale = weights["scale"].item() * cost_unit
+        self._gain = weights["gain"].item() * cost_unit / time_unit
+        self._network, self._inputs = network(weights, "value"), _inputs(weights, self._model)
+
+    def greedy(self, states: Array) -> Array:
+        """The action with the least cost − gain·time + expected value of the next state."""
+        ahead = look_ahead(self._model, states, choices_only=True)
+        scores = ahead.cost - self._gain * ahead.time + ahead.drift(self._values(ahead))
+        return ahead.action[ahead.cheapest(scores, 1e-12 * abs(self._scale))]
+
+    def steadied(self, states: Array, actions: Array) -> tuple[Array, Array]:
+        """A step's expected cost plus its expected change of value, and its expected time.
+
+        The changes of value cancel in the long run, so the average is that of the cost, whatever the values.
+        The better they are, the less it varies from state to state.
+        """
+        ahead = look_ahead(self._model, states)
+        values, taken = self._values(ahead), ahead.action == actions[ahead.row]
+        return (ahead.cost + ahead.drift(values))[taken] + ahead.common_drift(values), ahead.time[taken]
+
+    def _values(self, ahead: Lookahead) -> Array:
+        return self._scale * self._network(self._inputs(ahead.states))[:, 0]
+
+
+def _inputs(weights: Weights, model: ListedModel) -> Callable[[Array], Array]:
+    if "component.0.weight" not in weights:
+        return model.features
+    components = Components(model, model.components() or [])
+    terms = np.hstack([network(weights, "component")(components.table), components.table])
+    terms -= terms[components.initial_rows]
+    return lambda states: components.selector(states) @ terms

@@ -1,0 +1,60 @@
+"""Small models and quick runs for the learners' tests."""
+
+import numpy as np
+import pytest
+
+from repairlab import mdp
+from repairlab.policies import learned
+from repairlab.policies.learned import pilot, runs
+from tests.support import shop
+
+# The second fleet is far dearer to have down, so the order of repair matters.
+TINY = shop({"spares": 1, "downtime_cost": 5}, {"spares": 1, "downtime_cost": 100, "repair_rate": 1.5})
+SHORT = {"ppo": 1, "dqn": 4096, "q-learning": 20_000, "neural-value": 4096}
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    """Fewer and shorter simulations around the training itself."""
+    monkeypatch.setattr(runs, "CHECKPOINTS", 2)
+    monkeypatch.setattr(runs, "_TRIAL_STEPS", 96)
+    monkeypatch.setattr(runs, "_WARM_UP", 16)
+    monkeypatch.setattr(pilot, "_STRETCH", 64)
+    monkeypatch.setattr(pilot, "_MOST_STRETCHES", 2)
+
+
+def short_run(algorithm, model, seed=0, steps=None):
+    return learned.run(algorithm, model, seed, learned.Budget(steps or SHORT[algorithm])).kept.policy
+
+
+class Errand(mdp.ListedModel):
+    """Each state offers a quick job, a slow one, and (state 0 only) an instant move to state 1.
+
+    Per step, the quick job is cheapest, and moving is free. Per unit of time the best is 0.5: move, go slowly.
+    """
+
+    variables = (mdp.Variable("place", 0, 1),)
+    actions = ("quick", "slow", "move")
+    costs = np.array([[1.0, 8.0, 0.0], [1.0, 2.0, 0.0]])
+    times = np.array([1.0, 4.0, 0.0])
+
+    def allowed(self, states):
+        return (np.arange(3) < 2) | (states == 0)
+
+    def outcomes(self, states, actions):
+        following = (actions == 2).astype(int)[:, None, None]
+        return mdp.Outcomes(np.ones((len(states), 1)), following, self.costs[states[:, 0], actions], self.times[actions])
+
+
+class Wear(mdp.Model):
+    """Real-valued, and can only be sampled. Running costs the wear; a renewal costs 1."""
+
+    variables = (mdp.Variable("wear", 0, 4),)
+    actions = ("run", "renew")
+
+    def initial_state(self):
+        return np.zeros(1)
+
+    def sample(self, states, actions, rng):
+        worn = np.minimum(states + 0.4 * rng.random(states.shape), 4) * (actions == 0)[:, None]
+        return mdp.Step(worn, np.where(actions == 0, states[:, 0], 1.0), np.ones(len(states)))
