@@ -9,7 +9,7 @@ from statistics import median
 from scipy import stats
 
 import repairlab
-from repairlab.analytic.age_replacement import evaluate
+from repairlab.analytic.age_replacement.evaluation import evaluate
 from tests.age_support import downtime_by_matrix_exponentials, plant
 
 CASES = [

@@ -84,7 +84,10 @@ def measure(case, learner, seed, rule):
     candidate, found = run.on(lab), {"cpu_seconds": round(time.process_time() - started, 1)}
     if case in LARGE_SHOPS:
         difference, _, high = simulated(lab, candidate).minus(simulated_rule(case, rule["rule"]))
-        return found | {"excess": difference / rule["downtime_cost"], "error": (high - difference) / rule["downtime_cost"]}
+        return found | {
+            "excess": difference / rule["downtime_cost"],
+            "error": (high - difference) / rule["downtime_cost"],
+        }
     estimate = lab.calculate(candidate) or lab.simulation(candidate).run(lab.settings.precision).estimate()
     error = (estimate.high - estimate.cost) / optimum(case) if estimate.method == "simulated" else None
     return found | {"excess": estimate.cost / optimum(case) - 1, "error": error}

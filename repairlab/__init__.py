@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from repairlab.experiments.fit import fit
     from repairlab.experiments.results import Result
     from repairlab.experiments.studies.study import study
+    from repairlab.experiments.training import train
     from repairlab.report.comparison import Comparison
     from repairlab.scenarios.loading import load
     from repairlab.wiring import compare, make_env, make_sb3_env
@@ -37,6 +38,7 @@ __all__ = [
     "make_sb3_env",
     "mdp",
     "study",
+    "train",
 ]
 
 _HOMES = {
@@ -49,6 +51,7 @@ _HOMES = {
     "make_env": "wiring",
     "make_sb3_env": "wiring",
     "study": "experiments.studies.study",
+    "train": "experiments.training",
 }
 
 

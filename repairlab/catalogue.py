@@ -1,7 +1,7 @@
 """The built-in systems, by name.
 
-A system has one module of the same name in each folder that it needs, so an entry here is all the
-generic code has to know. Modules are imported on first use, which keeps start-up quick.
+A system has the same name and the same files in each folder, so an entry here is all the generic
+code has to know. Modules are imported on first use, which keeps start-up quick.
 """
 
 from dataclasses import dataclass
@@ -28,8 +28,8 @@ SYSTEMS = {
 }
 
 
-def module_of(system: object, folder: str) -> ModuleType:
-    """Import a system's module from `folder`, such as "scenarios"."""
+def module_of(system: object, path: str) -> ModuleType:
+    """Import a system's module by a path such as "scenarios.{}.scenario"."""
     if not isinstance(system, str) or system not in SYSTEMS:
         raise InputError(unknown("system", system, SYSTEMS))
-    return import_module(f"repairlab.{folder}.{system.replace('-', '_')}")
+    return import_module("repairlab." + path.format(system.replace("-", "_")))

@@ -43,7 +43,9 @@ class Errand(mdp.ListedModel):
 
     def outcomes(self, states, actions):
         following = (actions == 2).astype(int)[:, None, None]
-        return mdp.Outcomes(np.ones((len(states), 1)), following, self.costs[states[:, 0], actions], self.times[actions])
+        return mdp.Outcomes(
+            np.ones((len(states), 1)), following, self.costs[states[:, 0], actions], self.times[actions]
+        )
 
 
 class Wear(mdp.Model):

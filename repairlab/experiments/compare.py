@@ -91,10 +91,11 @@ def _entries(
     for algorithm in algorithms:
         learned.check_algorithm(algorithm)
     entries: dict[str, tuple[bool, Callable[[], Candidate]]] = {}
-    taken = Counter([*lab.policies(), *algorithms])
+    built_in = [*lab.policies(), *lab.extras()]
+    taken = Counter([*built_in, *algorithms])
     for policy in policies:
         name, is_rule, make = resolve(lab, policy)
-        if not isinstance(policy, str) or name not in lab.policies():
+        if not isinstance(policy, str) or name not in built_in:
             taken[name] += 1
             name = name if taken[name] == 1 else f"{name} ({taken[name]})"
         entries[name] = is_rule, make
@@ -103,7 +104,7 @@ def _entries(
 
 def resolve(lab: Lab[Scenario], policy: Policy) -> tuple[str, bool, Callable[[], Candidate]]:
     """A policy's name, whether it is a rule, and how to make it ready."""
-    if isinstance(policy, str) and policy in lab.policies():
+    if isinstance(policy, str) and policy in [*lab.policies(), *lab.extras()]:
         return policy, policy != OPTIMAL, lambda: lab.candidate(policy)
     if isinstance(policy, str) and not _names_a_file(policy):
         if policy in learned.ALGORITHMS:

@@ -67,7 +67,7 @@ ScenarioType = TypeVar("ScenarioType", bound=Scenario)
 
 
 class Lab(ABC, Generic[ScenarioType]):
-    """The policies of one scenario. A system's module in this folder subclasses it, as `LAB`."""
+    """The policies of one scenario. Each system's `lab.py` subclasses it, as `LAB`."""
 
     def __init__(self, scenario: ScenarioType, settings: Settings) -> None:
         self.scenario, self.settings = scenario, settings
@@ -77,15 +77,19 @@ class Lab(ABC, Generic[ScenarioType]):
     def policies(self) -> Mapping[str, Callable[[], Candidate]]:
         """How to make each policy, by name. One that does not apply raises `NotApplicable`."""
 
+    def extras(self) -> Mapping[str, Callable[[], Candidate]]:
+        """Rows that are made only when named, such as approximations of a policy's cost."""
+        return {}
+
     def candidate(self, name: str) -> Candidate:
         if name not in self._candidates:
             self.check_policy(name)
-            self._candidates[name] = self.policies()[name]()
+            self._candidates[name] = {**self.policies(), **self.extras()}[name]()
         return self._candidates[name]
 
     def check_policy(self, name: str) -> None:
-        if name not in self.policies():
-            raise InputError(unknown("policy", name, self.policies()))
+        if name not in (known := [*self.policies(), *self.extras()]):
+            raise InputError(unknown("policy", name, known))
 
     @abstractmethod
     def stage(self) -> Candidate:
@@ -93,6 +97,10 @@ class Lab(ABC, Generic[ScenarioType]):
 
         Where the scenario is open, the design is that of `optimal`, or else of the best rule: see `best`.
         """
+
+    def listed_stage(self) -> Candidate:
+        """The stage for learners that need listed outcomes. A system with real-valued states puts a grid here."""
+        return self.stage()
 
     def adopt(self, rule: Rule) -> Candidate:
         """A user's function as a policy. A lab that can search a design for any rule does so here."""
@@ -199,5 +207,5 @@ def open_lab(source: Source | Model, settings: Settings | None = None) -> Lab[Sc
         lab = _OwnLab  # type: ignore[assignment]
     else:
         scenario = load(source)
-        lab = module_of(scenario.system, "experiments").LAB
+        lab = module_of(scenario.system, "experiments.{}.lab").LAB
     return lab(scenario, settings or Settings())

@@ -21,13 +21,15 @@ _CHANGES_LISTED = 6
 
 
 def stage_for(lab: Lab[Scenario], algorithm: str) -> Candidate:
-    return getattr(lab, "listed_stage", lab.stage)() if algorithm in NEED_OUTCOMES else lab.stage()
+    return lab.listed_stage() if algorithm in NEED_OUTCOMES else lab.stage()
 
 
 def record_of(scenario: Scenario, stage: Candidate, seed: int, steps: int) -> Record:
     assert stage.model is not None
     closed = scenario.with_design(stage.design) if scenario.is_open else scenario
-    return Record(seed=seed, steps=steps, scenario=_as_json(closed), design=plain(stage.design), shape=Shape.of(stage.model))
+    return Record(
+        seed=seed, steps=steps, scenario=_as_json(closed), design=plain(stage.design), shape=Shape.of(stage.model)
+    )
 
 
 def adopt_file(lab: Lab[Scenario], file: PolicyFile, source: str) -> Candidate:
@@ -131,5 +133,8 @@ def _as_json(scenario: Scenario) -> dict[str, Any]:
 def _described(value: Any) -> str:
     """An object that a scenario holds, such as a frozen scipy distribution."""
     name = getattr(getattr(value, "dist", None), "name", type(value).__name__)
-    arguments = [*map(str, np.ravel(getattr(value, "args", ()))), *(f"{k}={v}" for k, v in getattr(value, "kwds", {}).items())]
+    arguments = [
+        *map(str, np.ravel(getattr(value, "args", ()))),
+        *(f"{k}={v}" for k, v in getattr(value, "kwds", {}).items()),
+    ]
     return f"{name}({', '.join(arguments)})"

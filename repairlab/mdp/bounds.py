@@ -132,12 +132,12 @@ class Bracket:
         self.per_time = np.divide(1, process.time, out=np.zeros(len(process.time)), where=process.timed)
         self._everything = np.ones(len(process.time), dtype=bool)
         self._zero_values = Excess(process.cost, np.zeros(len(process.cost)))
-        self._floor = self._least_rate(process.cost, self._zero_values.rounding, self._everything)
+        self.floor = self._least_rate(process.cost, self._zero_values.rounding, self._everything)
 
     def __call__(self, excess: Excess, policy: Array) -> Bounds:
         """Below, the optimum; above, the cost of `policy`. Zero values give bounds too, and the closer ones count."""
         process, taken = self._process, self._process.mask(policy)
-        low = max(self._floor, self._least_rate(*excess, self._everything))
+        low = max(self.floor, self._least_rate(*excess, self._everything))
         high = min(-self._least_rate(-amount, rounding, taken) for amount, rounding in (self._zero_values, excess))
         scale = np.abs(process.cost[policy] * self.per_time[policy]).max()
         if len(self._instant):

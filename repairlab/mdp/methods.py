@@ -60,7 +60,8 @@ def policy_iteration(process: Process, policy: Array, initial: Array, goal: Goal
         scores = excess.amount - gain * process.time
         margin = 1e-3 * max(bounds.allowed_width(goal.tolerance), goal.tolerance * abs(gain))
         improved = _improved(process, policy, Excess(scores, excess.rounding), margin, trusted=not rough or complete)
-        if bounds.met(goal.tolerance):
+        # Where the cheapest step is itself the optimum, bounds meet before the other states have been put right.
+        if bounds.met(goal.tolerance) and (bounds.low > bracket.floor or (improved == policy).all()):
             return answer
         failed = not np.linalg.norm(scores[policy] / (unit := np.abs(residual).max() or 1)) < (
             np.linalg.norm(residual / unit) / 2

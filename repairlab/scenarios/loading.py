@@ -94,7 +94,7 @@ def _schema(data: Mapping[str, Any], source: str) -> type[Scenario]:
         )
         raise InputError(f"{source}: {fault}")
     try:
-        return module_of(_system(data), "scenarios").SCHEMA
+        return module_of(_system(data), "scenarios.{}.scenario").SCHEMA
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 

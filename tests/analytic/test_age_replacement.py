@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from repairlab.analytic.age_replacement import Plan, downtime_by_stock, evaluate, evaluate_plan
-from repairlab.analytic.age_replacement_shop import decompose
+from repairlab.analytic.age_replacement.decomposition import decompose
+from repairlab.analytic.age_replacement.evaluation import Plan, downtime_by_stock, evaluate, evaluate_plan
 from tests.age_support import build, downtime_by_matrix_exponentials, lifetimes, small_assets, table_rows, table_system
 
 

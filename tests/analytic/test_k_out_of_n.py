@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import repairlab
 from repairlab import mdp
-from repairlab.analytic import k_out_of_n_cycles as cycles
-from repairlab.analytic.k_out_of_n import Thresholds
-from repairlab.analytic.k_out_of_n_moments import discrete_waits, fit, normal_waits
+from repairlab.analytic.k_out_of_n import cycles
+from repairlab.analytic.k_out_of_n.evaluation import Thresholds
+from repairlab.analytic.k_out_of_n.moments import discrete_waits, fit, normal_waits
 from repairlab.policies.rules.k_out_of_n import threshold
 from tests.k_out_of_n_support import row, small_systems, sonar
 

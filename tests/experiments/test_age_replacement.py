@@ -10,9 +10,9 @@ from scipy.optimize import minimize_scalar
 
 import repairlab
 from repairlab import mdp
-from repairlab.analytic.age_replacement import evaluate
-from repairlab.analytic.age_replacement_shop import decompose
-from repairlab.experiments import age_replacement_search
+from repairlab.analytic.age_replacement.decomposition import decompose
+from repairlab.analytic.age_replacement.evaluation import evaluate
+from repairlab.experiments.age_replacement import search
 from repairlab.experiments.lab import open_lab
 from tests.age_support import assert_agrees, build, lifetimes, measure, plant, result, small_assets
 from tests.support import case_id, reference
@@ -58,7 +58,7 @@ def test_age_parts_and_servers_are_chosen_together(replacement_cost):
 
 
 def test_a_search_out_of_budget_is_unproven(monkeypatch):
-    monkeypatch.setattr(age_replacement_search, "WORK_BUDGET", 1)
+    monkeypatch.setattr(search, "WORK_BUDGET", 1)
     assert result(plant(OPEN, servers=None, repair_rate=0.5), "run-to-failure").design_proven is False
 
 

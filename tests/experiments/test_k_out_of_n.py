@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import repairlab
-from repairlab.experiments import k_out_of_n_search
 from repairlab.experiments.exhibits import Chart
+from repairlab.experiments.k_out_of_n import search
 from repairlab.experiments.lab import open_lab
 from repairlab.experiments.reproductions import k_out_of_n as paper
 from tests.k_out_of_n_support import row, small_systems, sonar
@@ -150,7 +150,7 @@ def test_a_target_out_of_reach_is_answered_with_the_best_availability(changes, a
 
 
 def test_a_search_says_when_its_budget_ends_before_the_proof(monkeypatch):
-    monkeypatch.setattr(k_out_of_n_search, "WORK_BUDGET", 1)
+    monkeypatch.setattr(search, "WORK_BUDGET", 1)
     assert row(sonar(**OPEN, spare_cost=0.005, server_cost=0.02)).design_proven is False
 
 

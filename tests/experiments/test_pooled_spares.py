@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import repairlab
 from repairlab import mdp
-from repairlab.experiments import pooled_spares_levels
 from repairlab.experiments.lab import open_lab
-from repairlab.experiments.pooled_spares_total import best_total
+from repairlab.experiments.pooled_spares import search
+from repairlab.experiments.pooled_spares.total import best_total
 from tests.pooled_support import pooled, small_pools
 from tests.support import case_id, reference
 
@@ -92,14 +92,14 @@ def test_the_best_total_is_found_from_any_guess(scenario, guess):
 
 @pytest.mark.parametrize("guess", [12, 13, 14])
 def test_only_the_best_total_is_proven_without_a_search(monkeypatch, guess):
-    monkeypatch.setattr("repairlab.experiments.pooled_spares_total.SEARCH_STATES", -1)
+    monkeypatch.setattr("repairlab.experiments.pooled_spares.total.SEARCH_STATES", -1)
     lab = open_lab("pooled")
     total, _, proven = best_total(lab.scenario.pool(), guess, lab.solve, 1e-7)
     assert (total, proven) == (guess, guess == 13)
 
 
 def test_search_says_when_its_budget_ends_before_the_proof(monkeypatch):
-    monkeypatch.setattr(pooled_spares_levels, "PROOF_STATES", 1)
+    monkeypatch.setattr(search, "PROOF_STATES", 1)
     result = repairlab.compare("pooled", ["hp"])["hp"]
     assert (result.design["reserved_spares"], result.design_proven) == ([3, 0], False)
 

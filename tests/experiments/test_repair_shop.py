@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import repairlab
 from repairlab import mdp
-from repairlab.experiments import stock_search
-from repairlab.systems.repair_shop import DedicatedShops, FirstComeShop
+from repairlab.experiments.repair_shop import search
+from repairlab.systems.repair_shop.model import DedicatedShops, FirstComeShop
 from tests.support import case_id, named_case, reference, shop, small_shops
 
 
@@ -81,7 +81,7 @@ def test_proven_stock_equals_brute_force(scenario):
 
 
 def test_search_says_when_its_budget_ends_before_the_proof(monkeypatch):
-    monkeypatch.setattr(stock_search, "PROOF_STATES", 1)
+    monkeypatch.setattr(search, "PROOF_STATES", 1)
     case = named_case("repair_shop", "stock left open")
     [result] = repairlab.compare(case["scenario"], ["optimal"]).results
     assert (result.design, result.design_proven) == (case["design"], False)

@@ -50,7 +50,10 @@ LISTING_FAULTS = [
         listing(lambda o, at: o._replace(probabilities=o.probabilities * (1 - 0.1 * at[:, None]))),
         r"sum to 0.9 in state \[3\]",
     ),
-    (listing(lambda o, at: o._replace(states=o.states + 5 * at[:, None, None])), r"state \[3\].*jobs must be from 0 to"),
+    (
+        listing(lambda o, at: o._replace(states=o.states + 5 * at[:, None, None])),
+        r"state \[3\].*jobs must be from 0 to",
+    ),
     (listing(lambda o, at: o._replace(cost=np.where(at, np.nan, o.cost))), r"cost is nan in state \[3\]"),
     (listing(lambda o, at: o._replace(time=np.where(at, -1, o.time))), r"time is -1 in state \[3\]"),
     (listing(lambda o, at: o._replace(cost=o.cost[:, None])), "cost of a step must be an array of shape"),

@@ -10,7 +10,7 @@ from repairlab import InputError, NotApplicable, mdp
 from repairlab.mdp.lattice import has_lattice, iteration
 from repairlab.mdp.lattice.solution import LatticeSolution
 from repairlab.policies.rules.repair_shop import priority
-from repairlab.systems.repair_shop import RepairShop
+from repairlab.systems.repair_shop.model import RepairShop
 from tests.support import named_case, shop, small_shops
 
 

@@ -108,7 +108,7 @@ def test_a_long_walk_between_absorbing_ends():
 @pytest.mark.parametrize("complete_factors", [True, False])
 def test_iterative_and_direct_evaluation_agree(monkeypatch, complete_factors):
     monkeypatch.setattr(linear, "_ALWAYS_COMPLETE", 10**6 if complete_factors else 0)
-    model = repairlab.load(shop({"machines": 9}, {"machines": 7, "repair_rate": 5}, {})).build()
+    model = repairlab.load(shop({"machines": 9}, {"machines": 7, "repair_rate": 5}, {"downtime_cost": 33})).build()
     table, lattice = mdp.solve(model, method="pi"), mdp.solve(model)
     assert table.cost == pytest.approx(lattice.cost, rel=1e-7)
     assert table.occupancy == pytest.approx(lattice.occupancy, abs=1e-8)

@@ -36,7 +36,7 @@ def test_discounting_is_another_problem_than_the_average():
     assert (discounted.cost, discounted.actions[0]) == (pytest.approx(100), 0)
     assert mdp.evaluate(OVERHAUL, average.rule, discount=0.99).cost == pytest.approx(150)
     with pytest.raises(NotApplicable, match="average criterion"):
-        discounted.estimate()
+        _ = discounted.occupancy
 
 
 def test_a_discount_very_near_one():

@@ -137,7 +137,7 @@ def test_a_student_plays_the_dispatcher_in_a_browser(tab, tmp_path):  # noqa: F8
         page.get_by_text(f"1 of 2 decisions were optimal. Your regret is {regrets.max():.2f}").wait_for()
 
         page.get_by_role("button", name="Start again").click()
-        page.get_by_text("Decision 1, day 0.0").wait_for()
+        page.get_by_role("heading", name="Decision 1, day 0.0").wait_for()
 
         page.get_by_role("radio", name="presses").click()
         page.get_by_text("Right.").wait_for()

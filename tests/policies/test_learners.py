@@ -32,7 +32,9 @@ def same_weights(first, second):
 @every_learner
 def test_it_minimises_cost_per_time_with_uneven_and_instant_steps(algorithm):
     model = Errand()
-    assert mdp.evaluate(model, short_run(algorithm, model, steps=ENOUGH[algorithm]).rule(model)).cost == pytest.approx(0.5)
+    assert mdp.evaluate(model, short_run(algorithm, model, steps=ENOUGH[algorithm]).rule(model)).cost == pytest.approx(
+        0.5
+    )
 
 
 @pytest.mark.parametrize("algorithm", ["q-learning", "neural-value"])

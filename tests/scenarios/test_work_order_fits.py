@@ -9,7 +9,7 @@ from scipy import stats
 
 import repairlab
 from repairlab.experiments.fit import fit
-from repairlab.systems.repair_shop import FirstComeShop
+from repairlab.systems.repair_shop.model import FirstComeShop
 from tests.support import shop
 
 HEADER = "Fleet,Failed at,Repair started,Repair finished"

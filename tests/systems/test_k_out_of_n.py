@@ -8,7 +8,7 @@ from scipy import integrate, stats
 import repairlab
 from repairlab import mdp
 from repairlab.policies.rules.k_out_of_n import threshold
-from repairlab.systems.k_out_of_n_wear import Wear
+from repairlab.systems.k_out_of_n.wear import Wear
 from tests.k_out_of_n_support import VARIANTS, event_by_event, row, small_systems, sonar
 
 

@@ -1,1 +1,1 @@
-"""What a plan for a supply network costs, by queueing formulas."""
+"""The supply network: costs without simulation."""

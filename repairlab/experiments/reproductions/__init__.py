@@ -16,7 +16,7 @@ def reproduce(
     system: str, out: Path | None = None, workers: int | None = None, cluster: str | None = None
 ) -> list[Exhibit]:
     """With `out`, results are kept there and an interrupted run resumes."""
-    paper = module_of(system, "experiments.reproductions")
+    paper = module_of(system, "experiments.reproductions.{}")
     finished = []
     with TemporaryDirectory() as scratch:
         run = run_cases(f"Reproducing {system}", paper.cases(), out or Path(scratch), workers, cluster)

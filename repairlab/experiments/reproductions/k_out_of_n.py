@@ -6,14 +6,14 @@ from itertools import product
 import numpy as np
 
 from repairlab import progress
-from repairlab.analytic.k_out_of_n import Thresholds
-from repairlab.analytic.k_out_of_n_moments import APPROXIMATIONS
+from repairlab.analytic.k_out_of_n.evaluation import Thresholds
+from repairlab.analytic.k_out_of_n.moments import APPROXIMATIONS
 from repairlab.experiments.cases import Case, Finished
 from repairlab.experiments.exhibits import Cell, Chart, Exhibit, Series, Sheet
 from repairlab.experiments.results import Result
 from repairlab.mdp.model import Array
 from repairlab.scenarios.loading import load
-from repairlab.systems.k_out_of_n import KOutOfN
+from repairlab.systems.k_out_of_n.model import KOutOfN
 
 SPARES = {"sonar": range(11), "radar": range(5, 201, 5)}
 SERVERS = {"sonar": range(1, 5), "radar": range(6, 11)}

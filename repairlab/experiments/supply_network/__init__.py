@@ -1,5 +1,1 @@
-"""The supply network's planners and control policies."""
-
-from repairlab.experiments.supply_network.lab import SupplyNetworkLab
-
-LAB = SupplyNetworkLab
+"""The supply network: its policies, the search for a design, and its tables and pictures."""

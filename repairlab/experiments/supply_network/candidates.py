@@ -4,11 +4,11 @@ import numpy as np
 
 from repairlab.analytic.supply_network.evaluation import Evaluation, is_exact, owned
 from repairlab.experiments.lab import Candidate
+from repairlab.experiments.supply_network.exhibits import plan_sheets
 from repairlab.experiments.supply_network.feasibility import complaints, flow_readings, readings
 from repairlab.experiments.supply_network.handover import control_scenario
 from repairlab.experiments.supply_network.links import has_open_links
 from repairlab.experiments.supply_network.planning import PROVEN, Planned
-from repairlab.experiments.supply_network.sheets import plan_sheets
 from repairlab.experiments.supply_network.simulator import simulate_plan
 from repairlab.mdp.estimate import Estimate, Metrics
 from repairlab.scenarios.supply_network.scenario import SupplyNetworkScenario

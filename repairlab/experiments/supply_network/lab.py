@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 from repairlab.errors import InputError, NotApplicable
 from repairlab.experiments.exhibits import Exhibit
 from repairlab.experiments.lab import OPTIMAL, Candidate, Lab
-from repairlab.experiments.supply_network.sheets import network_diagram
+from repairlab.experiments.supply_network.exhibits import network_diagram
 from repairlab.policies.rules import supply_network as rules
 from repairlab.scenarios.supply_network.scenario import NOT_RUNNABLE, SupplyNetworkScenario
-from repairlab.systems.supply_network import SupplyNetwork
+from repairlab.systems.supply_network.model import SupplyNetwork
 
 if TYPE_CHECKING:
     from repairlab.experiments.supply_network.planning import Planner
@@ -70,3 +70,6 @@ class SupplyNetworkLab(Lab[SupplyNetworkScenario]):
 
         planned = Planned(self.scenario, evaluate(self.scenario)) if name == _GIVEN else getattr(self._planner, name)()
         return plan_candidate(self.scenario, planned, self.settings.seed)
+
+
+LAB = SupplyNetworkLab

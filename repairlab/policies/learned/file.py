@@ -103,7 +103,9 @@ def _header(path: Path, text: str | None) -> dict[str, Any]:
         raise damaged(path, "its record is not a JSON object")
     if header.get("version") != VERSION:
         found = header.get("version")
-        raise InputError(f"{path}: this RepairLab reads policy files of version {VERSION}, not {found!r:.20}; upgrade it")
+        raise InputError(
+            f"{path}: this RepairLab reads policy files of version {VERSION}, not {found!r:.20}; upgrade it"
+        )
     if header.get("algorithm") not in ALGORITHMS:
         raise InputError(f"{path}: this RepairLab has no learner {header.get('algorithm')!r:.40}; upgrade it")
     return header

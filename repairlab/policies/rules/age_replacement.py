@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from repairlab.analytic.age_replacement import Plan
+from repairlab.analytic.age_replacement.evaluation import Plan
 from repairlab.mdp.model import Array, Rule
-from repairlab.systems.age_replacement import AgeReplacement
-from repairlab.systems.age_replacement_run import FixedAges
+from repairlab.systems.age_replacement.model import AgeReplacement
+from repairlab.systems.age_replacement.run import FixedAges
 
 
 def age_threshold(system: AgeReplacement) -> tuple[AgeReplacement, Rule]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from repairlab.mdp.model import Rule
-from repairlab.systems.k_out_of_n import CALL, WAIT
+from repairlab.systems.k_out_of_n.model import CALL, WAIT
 
 
 def threshold(maintain_at: int) -> Rule:

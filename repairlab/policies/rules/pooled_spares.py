@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from repairlab.mdp.model import Rule
-from repairlab.systems.pooled_spares import Discipline, Plan, PooledSpares
+from repairlab.systems.pooled_spares.model import Discipline, Plan, PooledSpares
 
 
 class Family(NamedTuple):

@@ -6,7 +6,7 @@ Indices are logarithms, since the shortage risk w underflows when many spares ar
 import numpy as np
 
 from repairlab.mdp.model import Rule
-from repairlab.systems.repair_shop import RepairShop
+from repairlab.systems.repair_shop.model import RepairShop
 
 
 def priority(shop: RepairShop) -> Rule:

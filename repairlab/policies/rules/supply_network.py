@@ -3,7 +3,7 @@
 from functools import partial
 
 from repairlab.mdp.model import Rule
-from repairlab.systems.supply_network import SupplyNetwork
+from repairlab.systems.supply_network.model import SupplyNetwork
 
 
 def no_lateral(network: SupplyNetwork) -> Rule:

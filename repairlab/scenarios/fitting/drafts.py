@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 
 from repairlab.errors import InputError
-from repairlab.scenarios.age_replacement_lifetime import Family
+from repairlab.scenarios.age_replacement.lifetime import Family
 from repairlab.scenarios.fitting.fleet_sizes import FleetSize
 from repairlab.scenarios.fitting.likelihood import LifetimeFit
 from repairlab.scenarios.fitting.rates import RateFit

@@ -1,5 +1,1 @@
-"""The supply network's scenario: one to plan if it has a horizon, and else one to run."""
-
-from repairlab.scenarios.supply_network.scenario import SupplyNetworkScenario
-
-SCHEMA = SupplyNetworkScenario
+"""The supply network: the fields of its scenario."""

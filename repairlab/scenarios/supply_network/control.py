@@ -9,7 +9,7 @@ import numpy as np
 
 from repairlab.mdp.model import Array
 from repairlab.scenarios.supply_network.tables import Central, Local, RepairCentre, Unit
-from repairlab.systems.supply_network import SupplyNetwork
+from repairlab.systems.supply_network.model import SupplyNetwork
 
 if TYPE_CHECKING:
     from repairlab.scenarios.supply_network.scenario import SupplyNetworkScenario

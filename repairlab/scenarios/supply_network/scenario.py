@@ -16,7 +16,7 @@ from repairlab.scenarios.supply_network import tables
 from repairlab.scenarios.supply_network.checks import check
 from repairlab.scenarios.supply_network.control import control_model
 from repairlab.scenarios.supply_network.tables import Base, Central, Item, Leg, Local, Offer, Part, Repair, Site, Unit
-from repairlab.systems.supply_network import SupplyNetwork
+from repairlab.systems.supply_network.model import SupplyNetwork
 
 Evaluator = Literal["split", "vari-metric", "metric"]
 OptionalRows = Annotated[list[Row], Field(default_factory=list, max_length=20_000)]
@@ -182,3 +182,6 @@ class SupplyNetworkScenario(Scenario):
     def peak_demand(self, base: Base) -> float:
         """Failures per unit time at a base, of all units, at the busier end of the horizon."""
         return max(sum(u.rate * base.installed_at(u.name, time) for u in self.unit) for time in (0, self.horizon or 0))
+
+
+SCHEMA = SupplyNetworkScenario

@@ -1,5 +1,1 @@
-"""A supply network with fixed stocks, as a system to control."""
-
-from repairlab.systems.supply_network.dynamics import SupplyNetwork
-
-__all__ = ["SupplyNetwork"]
+"""The supply network: what happens and what it costs."""

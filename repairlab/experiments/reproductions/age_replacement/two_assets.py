@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from repairlab import progress
-from repairlab.analytic.age_replacement_shop import decompose
+from repairlab.analytic.age_replacement.decomposition import decompose
 from repairlab.experiments.cases import Case, Finished
 from repairlab.experiments.exhibits import Cell, Chart, Exhibit, Series, Sheet
 from repairlab.experiments.reproductions.age_replacement.inputs import (
@@ -23,8 +23,8 @@ from repairlab.experiments.reproductions.age_replacement.inputs import (
 from repairlab.experiments.results import Result
 from repairlab.experiments.search import Point, descend
 from repairlab.mdp.model import Array
-from repairlab.scenarios.age_replacement import AgeReplacementScenario
-from repairlab.systems.age_replacement import AgeReplacement
+from repairlab.scenarios.age_replacement.scenario import AgeReplacementScenario
+from repairlab.systems.age_replacement.model import AgeReplacement
 
 AGES = (1, 2, 3, 4, 5)  # the only ones in the paper's Table C.6 and Figure 13
 _SHOPS = {"3": (1, False), "4": (5, False), "5": (1, True)}  # servers and priority, by table of Appendix B

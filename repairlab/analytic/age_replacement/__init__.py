@@ -1,0 +1,1 @@
+"""Age replacement: costs without simulation."""

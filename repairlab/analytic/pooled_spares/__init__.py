@@ -1,0 +1,1 @@
+"""Pooled spares: costs without simulation."""

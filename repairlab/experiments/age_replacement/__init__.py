@@ -1,0 +1,1 @@
+"""Age replacement: its policies, the search for a design, and its tables and pictures."""

@@ -1,0 +1,1 @@
+"""Pooled spares: its policies, the search for a design, and its tables and pictures."""

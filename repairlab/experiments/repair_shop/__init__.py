@@ -1,0 +1,1 @@
+"""The repair shop: its policies, the search for a design, and its tables and pictures."""

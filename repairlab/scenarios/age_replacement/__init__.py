@@ -1,0 +1,1 @@
+"""Age replacement: the fields of its scenario."""

@@ -1,0 +1,1 @@
+"""Pooled spares: the fields of its scenario."""

@@ -1,0 +1,1 @@
+"""The repair shop: the fields of its scenario."""

@@ -1,0 +1,1 @@
+"""Age replacement: what happens and what it costs."""

@@ -1,0 +1,1 @@
+"""The k-out-of-N system: what happens and what it costs."""

@@ -1,0 +1,249 @@
+"""A system that works while k of its N components do, and is maintained on call.
+
+Maintenance starts a lead time L after the call, and replaces the n components that have failed by then.
+They join the b of the S spares that are in the shop, where c servers repair at rate μ each. If b + n
+exceeds S, the system waits until the shop is down to S. Nothing fails during maintenance.
+
+Cost per unit time is downtime_cost·(1 − availability) + setup_cost·(calls per unit time)
++ spare_cost·S + server_cost·c.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import expm
+
+from repairlab.errors import TooLarge
+from repairlab.mdp.model import Array, ListedModel, Outcomes, Step, Tallies, Variable
+from repairlab.systems.k_out_of_n.wear import Calls, Wear
+
+WAIT, CALL = 0, 1
+_EVENTS = np.array([[1, 0], [0, 1], [0, 0]])  # what a failure, a repair and an idle step add to the state
+_MAX_ENTRIES = 40_000_000  # in a table with a square of spares for each number failed
+
+
+class CallTable(NamedTuple):
+    """The step from a call to the end of its maintenance, indexed [failed, spares on hand]."""
+
+    time: Array
+    downtime: Array
+    replaced: Array
+    on_hand: Array  # with a last axis: the chance of each number of spares on hand afterwards
+
+
+@dataclass(eq=False)
+class KOutOfN(ListedModel):
+    """The state is (failed components, spares on hand).
+
+    Waiting lasts until the next failure or finished repair at most, and a call until its maintenance is over.
+    A step's cost and time are their means, given its state and action.
+    """
+
+    wear: Wear
+    repair_rate: float
+    spares: int
+    servers: int
+    maintenance_servers: int | None = None
+    replacement_time: float = 0.0
+    one_replaces: bool = False
+    downtime_cost: float = 1.0
+    setup_cost: float = 0.0
+    spare_cost: float = 0.0
+    server_cost: float = 0.0
+
+    actions = ("wait", "call")
+
+    def __post_init__(self) -> None:
+        self.variables = [Variable("failed", 0, self.wear.down_at), Variable("spares on hand", 0, self.spares)]
+        self.crew = self.maintenance_servers or self.servers
+        self.repairs_while_replacing = self.one_replaces and self.replacement_time > 0 and self.crew > 1
+        self.repair_rates = self._repair_rates(self.servers)
+
+    def resized(self, spares: int, servers: int) -> "KOutOfN":
+        return replace(self, spares=spares, servers=servers)
+
+    def tallies(self, time: Any, downtime: Any, calls: Any, replaced: Any) -> Tallies:
+        """What accrues over a stretch of time: a step, or a whole cycle."""
+        return {
+            "downtime_cost": self.downtime_cost * downtime,
+            "setup_cost": self.setup_cost * calls,
+            "spare_cost": self.spare_cost * self.spares * time,
+            "server_cost": self.server_cost * self.servers * time,
+            "availability": time - downtime,
+            "utilisation": replaced * (1 / self.repair_rate + self.replacement_time) / self.servers,
+            "call_rate": calls,
+        }
+
+    @property
+    def fixed_cost(self) -> float:
+        return self.spare_cost * self.spares + self.server_cost * self.servers
+
+    def running_cost(self, downtime: Any, calls: Any) -> Any:
+        return self.downtime_cost * downtime + self.setup_cost * calls
+
+    # The shop. Its matrices are indexed by the number of components in it, from 0 to S.
+
+    def _repair_rates(self, servers: int) -> Array:
+        return np.minimum(np.arange(self.spares + 1), servers) * self.repair_rate
+
+    def _repairs(self, servers: int, duration: float) -> Array:
+        """How the shop's count moves in a fixed time."""
+        enough = (2 * self.spares + 1000) / self.repair_rate  # to empty the shop for certain
+        amounts = self._repair_rates(servers) * min(duration, enough)
+        moves = expm(np.diag(-amounts) + np.diag(amounts[1:], -1))
+        return without_dust(moves / moves.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def lead_repairs(self) -> Array:
+        return self._repairs(self.servers, self.wear.lead_time)
+
+    def waits(self, most_failed: int) -> Array:
+        """The mean wait for spares, by the number in the shop once the failed components have joined it."""
+        short = np.arange(self.spares + 1, self.spares + most_failed + 1)
+        return np.append(np.zeros(self.spares + 1), np.cumsum(1 / (np.minimum(short, self.crew) * self.repair_rate)))
+
+    def replacing(self, calls: Calls) -> Array:
+        """The mean time that replacement takes, after each of `calls`."""
+        rounds = calls.counts if self.one_replaces else np.ceil(calls.counts / self.crew)
+        return self.replacement_time * (calls.chances @ rounds)
+
+    def maintenance(self, failed: Array, chances: Array) -> Array:
+        """How the shop's count moves over a maintenance that replaces `failed` components, with `chances`."""
+        size = self.spares + 1
+        if self.repairs_while_replacing:
+            moves = np.zeros((size, size))
+            for count, chance in zip(failed.tolist(), chances, strict=True):
+                rows = self._repairs_beside_replacing(count)
+                moves[: len(rows)] += chance * rows
+                moves[len(rows) :] += chance * rows[-1]
+            return moves
+        joining = np.bincount(np.minimum(failed, self.spares), chances, size)
+        moves = sliding_window_view(np.append(np.zeros(self.spares), joining), size)[::-1].copy()
+        moves[:, -1] = joining[::-1].cumsum()
+        return moves
+
+    def _repairs_beside_replacing(self, count: int) -> Array:
+        """How the shop moves, from at least `count` in it, while one server replaces that many."""
+        known, one_more = self._replacement_moves
+        while len(known) <= count:
+            known.append(without_dust(known[-1][len(known[-1]) > 1 :] @ one_more))
+        return known[count]
+
+    @cached_property
+    def _replacement_moves(self) -> tuple[list[Array], Array]:
+        return [np.eye(self.spares + 1)], self._repairs(self.crew - 1, self.replacement_time)
+
+    # The decision process.
+
+    @property
+    def table_size(self) -> int:
+        return self.state_count() * (self.spares + 1)
+
+    @cached_property
+    def call_table(self) -> CallTable:
+        if self.table_size > _MAX_ENTRIES:
+            raise TooLarge(f"its calls have {self.table_size:,} outcomes, more than the limit of {_MAX_ENTRIES:,}")
+        calls, shape = self.wear.all_calls, (self.wear.down_at + 1, self.spares + 1)
+        waits, replacing = self.waits(calls.counts[-1]), self.replacing(calls)
+        lead = self.lead_repairs[::-1].copy()  # rows by spares on hand
+        table = CallTable(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros((*shape, shape[1])))
+        for row, level in enumerate(calls.levels):
+            failed, chances = calls.failed(row)
+            in_dock = lead @ np.correlate(waits[failed[0] : failed[-1] + shape[1]], chances) + replacing[row]
+            table.time[level] = self.wear.lead_time + in_dock
+            table.downtime[level] = calls.downtime[row] + in_dock
+            table.replaced[level] = calls.mean_failed[row]
+            table.on_hand[level] = without_dust(lead @ self.maintenance(failed, chances), 1e-25)[:, ::-1]
+        return table
+
+    def initial_state(self) -> Array:
+        return np.array([0, self.spares])
+
+    def state_count(self) -> int:
+        return (self.wear.down_at + 1) * (self.spares + 1)
+
+    def allowed(self, states: Array) -> Array:
+        """No call with nothing failed, and no waiting once the system is down."""
+        return np.column_stack([states[:, 0] < self.wear.down_at, states[:, 0] > 0])
+
+    def _waiting(self, states: Array) -> tuple[Array, Array]:
+        """The mean length of a waiting step, and the chance of each of `_EVENTS`.
+
+        Where repairs are rare, some steps pass idly. Otherwise every cycle could take the same number of
+        steps, and simulated runs would all be cut off at the same point of it.
+        """
+        failing = self.wear.rates.take(states[:, 0], mode="clip")
+        repairing = self.repair_rates[self.spares - states[:, 1]]
+        rates = np.column_stack([failing, repairing, np.maximum(failing / 3 - repairing, 0)])
+        pause = 1 / (failing + repairing + rates[:, 2])
+        return pause, rates * pause[:, None]
+
+    def outcomes(self, states: Array, actions: Array) -> Outcomes:
+        calling, events = actions == CALL, len(_EVENTS)
+        width = max(self.spares + 1, events) if calling.any() else events
+        chances, following = np.zeros((len(states), width)), np.zeros((len(states), width, 2), dtype=np.int64)
+        pause, chances[:, :events] = self._waiting(states)
+        following[:, :events] = states[:, None] + _EVENTS
+        if calling.any():
+            chances[calling] = 0
+            chances[calling, : self.spares + 1] = self.call_table.on_hand[tuple(states[calling].T)]
+            following[calling] = np.column_stack([np.zeros(width), np.arange(width).clip(max=self.spares)])
+        return Outcomes(chances, following, *self._accrued(states, calling, pause))
+
+    def sample(self, states: Array, actions: Array, rng: np.random.Generator) -> Step:
+        """As `outcomes` lists it, but without a column per spare for the rows that wait."""
+        calling, draws = actions == CALL, rng.random(len(states))
+        pause, chances = self._waiting(states)
+        following = states + _EVENTS[_drawn(chances, draws)]
+        following[calling, 0] = 0
+        following[calling, 1] = _drawn(self.call_table.on_hand[tuple(states[calling].T)], draws[calling])
+        return Step(following, *self._accrued(states, calling, pause))
+
+    def _accrued(self, states: Array, calling: Array, pause: Array) -> tuple[Array, Array, Tallies]:
+        table, at = self.call_table, tuple(states.T)
+        time, downtime, calls = np.where(calling, table.time[at], pause), calling * table.downtime[at], 1.0 * calling
+        cost = self.running_cost(downtime, calls) + self.fixed_cost * time
+        return cost, time, self.tallies(time, downtime, calls, calling * table.replaced[at])
+
+    def describe(self, state: Array) -> str:
+        failed, on_hand = state
+        condition = "down" if failed >= self.wear.down_at else "up"
+        return f"{failed} of {self.wear.components} failed ({condition}), {on_hand} of {self.spares} spares on hand"
+
+    def features(self, states: Array) -> Array:
+        """The two counts, the shortage, and what a call now or one failure later would cost per unit time."""
+        failed, on_hand = states.T
+        room, stock = self.wear.down_at, max(self.spares, 1)
+        short = (failed - on_hand) / max(room, stock)
+        counts = [failed / room, on_hand / stock, short, short.clip(min=0)]
+        kinks = [1 / (1 + x) for x in (failed, room - failed, on_hand, self.spares - on_hand)]
+        now, later = (self._call_rates[level.clip(1, room) - 1, on_hand] for level in (failed, failed + 1))
+        costs = [now / (now + self._typical_rate), (later - now) / (later + now + 1e-9 * self._typical_rate)]
+        return np.column_stack([2 * np.column_stack([*counts, *kinks]) - 1, *costs])
+
+    @cached_property
+    def _call_rates(self) -> Array:
+        """The running cost per unit time of one cycle that ends with a call in each state."""
+        table = self.call_table
+        return self.running_cost(table.downtime[1:], 1) / (self.wear.time_to[1:, None] + table.time[1:])
+
+    @cached_property
+    def _typical_rate(self) -> float:
+        return float(self._call_rates.mean()) or 1.0
+
+    def baseline(self, states: Array) -> Array:
+        """The threshold that would be best if every call found all the spares on hand."""
+        return (states[:, 0] > self._call_rates[:, -1].argmin()).astype(np.int64)
+
+
+def _drawn(chances: Array, draws: Array) -> Array:
+    cumulative = chances.cumsum(axis=1)
+    return (cumulative <= draws[:, None] * cumulative[:, -1:]).sum(axis=1)
+
+
+def without_dust(chances: Array, smallest: float = 1e-100) -> Array:
+    """Zero what is too small to matter. Products that underflow are many times slower."""
+    return np.where(chances > smallest, chances, 0.0)

@@ -1,0 +1,1 @@
+"""Pooled spares: what happens and what it costs."""

@@ -1,0 +1,1 @@
+"""The repair shop: what happens and what it costs."""
