@@ -9,6 +9,10 @@ Huber loss of the residual, through both V(s′) and V(s), with g fitted to each
 States come from chains that follow the greedy policy, since accuracy matters only where that goes.
 At first the baseline's action stands in for the minimum, which gives the search a sensible start.
 
+A poor policy, too, solves the equation on the states that it visits. Two things lead out of that trap.
+Some chains are scouts, which wander a few steps off the greedy path. And a small push moves V(s) alone
+towards its target, as value iteration would.
+
 Where the model has `components`, one network turns each component's features into a few numbers, and a
 second turns their sum into V. Its size does not grow with the number of components.
 """
@@ -28,27 +32,18 @@ from repairlab.policies.learned.pilot import Pilot, random_actions
 from repairlab.policies.learned.soap import Soap
 from repairlab.policies.learned.value_function import Components, probe_units, require_outcomes
 
-_UPDATES = 1500
+_UPDATES = 2000
 _BATCH = 128
 _CHAINS = 1024
+_SCOUTS = 300  # of the chains
 _LEARNING_RATE = 5e-3
 _WARM_UP = 50  # updates
-_BASELINE_SHARE = 0.15
-_EXPLORATION = 0.02
-_RESTART = 0.005
-_HORIZON = 1.0
-_LEAST=5  # the size of V, in spreads of one step's cost
-_HUBER = 0.5
+_BASELINE_SHARE = 0.15  # of the budget
+_EXPLORATION, _RESTART, _RECALL = 0.02, 0.005, 0.07  # chances, at each step of a chain
+_HUBER = 0.5  # spreads of one step's cost
+_PUSH = 0.1
 _TERMS = 24
 _PROBES = 256
-_SCOUTS = 0.3
-_RECALL = 0.07
-_POWER=0.5
-_DECAY=0.0
-_SOAP=0
-_SEMI=0.0
-_ONLY=1
-_EPS=1e-8
 
 
 class _FlatValue(nn.Module):
@@ -90,7 +85,7 @@ def default_steps(model: Model) -> int:
 def learn(model: ListedModel, pilot: Pilot, clock: Clock, rng: np.random.Generator) -> Iterator[Callable[[], Weights]]:
     """A step is one state's residual."""
     chains, probes = pilot.starts(_CHAINS, rng), pilot.starts(_PROBES, rng)
-    horizon = _HORIZON * (pilot.horizon + _LEAST)
+    horizon = pilot.horizon + 5  # the size of V, in spreads of one step's cost
     scale, gain = horizon * pilot.spread, pilot.rate
 
     def weights() -> Weights:
@@ -102,7 +97,7 @@ def learn(model: ListedModel, pilot: Pilot, clock: Clock, rng: np.random.Generat
     with isolated(rng):
         tables = model.components()
         network = _FlatValue(model) if tables is None else _SharedValue(Components(model, tables))
-        optimiser = Soap(network) if _SOAP else _Adam(network); import repairlab.policies.learned.soap as S; S._DECAY=_DECAY; S._EPS=_EPS
+        optimiser = Soap(network)
         while True:
             picked = rng.choice(_CHAINS, _BATCH, replace=False)
             states = chains[picked]
@@ -117,24 +112,25 @@ def learn(model: ListedModel, pilot: Pilot, clock: Clock, rng: np.random.Generat
             residual = _tensor(excess[choices]) + _drift(ahead, choices, values)
             time = _tensor(ahead.time[choices] / pilot.step_time)
             correction = (residual @ time) / (time @ time + 1e-6)
-            loss = nn.functional.smooth_l1_loss(residual, correction * time, beta=_HUBER)
-            pull = (residual - correction * time).detach().clamp(-_HUBER, _HUBER) / _HUBER
-            here = values.index_select(0, torch.from_numpy(ahead.origin))
-            on = torch.from_numpy(picked >= _SCOUTS * _CHAINS * _ONLY)
-            loss = loss - _SEMI * (pull[on] * (here[on] - here[on].mean())).sum() / _BATCH
             gain += 0.05 * correction.item() * pilot.spread / pilot.step_time
-
+            scouts = picked < _SCOUTS
+            _loss(residual - correction * time, values[torch.from_numpy(ahead.origin)], ~scouts).backward()
             warmth = min((clock.steps / _BATCH + 1) / _WARM_UP, 1.0)
-            loss.backward()
             optimiser.step(_LEARNING_RATE * warmth * (1 - clock.share))
 
             chains[picked] = _moved_on(model, states, ahead.action[choices], pilot, rng)
-            scouts = picked < _SCOUTS * _CHAINS
             chains[picked[scouts]] = _any_neighbour(ahead, rng)[scouts]
             recalled = picked[scouts & (rng.random(_BATCH) < _RECALL)]
-            chains[recalled] = chains[rng.integers(int(_SCOUTS * _CHAINS), _CHAINS, len(recalled))]
+            chains[recalled] = chains[rng.integers(_SCOUTS, _CHAINS, len(recalled))]
             clock.steps += _BATCH
             yield weights
+
+
+def _loss(residual: torch.Tensor, values: torch.Tensor, pushed: Array) -> torch.Tensor:
+    huber = nn.functional.smooth_l1_loss(residual, torch.zeros_like(residual), beta=_HUBER)
+    rows = torch.from_numpy(pushed)
+    push = (residual[rows].detach() / _HUBER).clamp(-1, 1)
+    return huber - _PUSH * push @ (values[rows] - values[rows].mean()) / _BATCH
 
 
 def _drift(ahead: Lookahead, choices: Array, values: torch.Tensor) -> torch.Tensor:
@@ -157,24 +153,16 @@ def _moved_on(model: Model, states: Array, actions: Array, pilot: Pilot, rng: np
 
 
 def _any_neighbour(ahead: Lookahead, rng: np.random.Generator) -> Array:
-    """For each row, one of the states that some action can lead to, however unlikely."""
+    """For each row, a state that some action can lead to. The square root favours the unlikely ones."""
     row = np.append(ahead.row[ahead.chosen.owner], ahead.regardless.owner)
     target = np.append(ahead.chosen.target, ahead.regardless.target)
-    chance = np.append(ahead.chosen.probability / np.bincount(ahead.row)[ahead.row[ahead.chosen.owner]], ahead.regardless.probability)
-    order = np.argsort(chance**_POWER / rng.exponential(size=len(row)))
+    options = np.bincount(ahead.row)[ahead.row[ahead.chosen.owner]]
+    chance = np.append(ahead.chosen.probability / options, ahead.regardless.probability)
+    order = np.argsort(np.sqrt(chance) / rng.exponential(size=len(row)))
     order = order[target[order] != ahead.origin[row[order]]]
     reached = ahead.origin.copy()
     reached[row[order]] = target[order]
     return ahead.states[reached]
-
-
-class _Adam:
-    def __init__(self, n):
-        self.p=list(n.parameters()); self.o=torch.optim.AdamW(self.p, betas=(0.9, 0.99), fused=True, weight_decay=_DECAY)
-    def step(self, lr):
-        self.o.param_groups[0]["lr"]=lr
-        nn.utils.clip_grad_norm_(self.p, 1.0, foreach=True)
-        self.o.step(); self.o.zero_grad()
 
 
 def _tensor(array: Array) -> torch.Tensor:

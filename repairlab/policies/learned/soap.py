@@ -55,8 +55,8 @@ class _Layer:
             self._right = np.linalg.eigh(self._column_products)[1].astype(np.float32)
         self._mean += (1 - _MOMENTUM) * (gradient - self._mean)
         self._square += (1 - _MEMORY) * ((self._left.T @ gradient @ self._right) ** 2 - self._square)
-        size = np.sqrt(self._square / (1 - _MEMORY**steps)) + _EPS
+        size = np.sqrt(self._square / (1 - _MEMORY**steps)) + 1e-8
         turned = (self._left.T @ self._mean @ self._right / size).clip(-1, 1)
         change = learning_rate * (self._left @ turned @ self._right.T)
-        self._weight -= change[:, :-1] + learning_rate * _DECAY * self._weight
+        self._weight -= change[:, :-1]
         self._bias -= change[:, -1]
