@@ -18,7 +18,7 @@ import numpy as np
 MEASURE = """
 import csv, json, re, sys, time
 import repairlab
-from repairlab.experiments.fit import fit
+from repairlab.experiments.fitting.fit import fit
 
 def peak():
     return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1000

@@ -15,7 +15,7 @@ from repairlab.version import __version__ as __version__
 if TYPE_CHECKING:
     from repairlab import mdp
     from repairlab.envs.single import Features
-    from repairlab.experiments.fit import fit
+    from repairlab.experiments.fitting.fit import fit
     from repairlab.experiments.results import Result
     from repairlab.experiments.studies.study import study
     from repairlab.experiments.training import train
@@ -46,7 +46,7 @@ _HOMES = {
     "Features": "envs.single",
     "Result": "experiments.results",
     "compare": "wiring",
-    "fit": "experiments.fit",
+    "fit": "experiments.fitting.fit",
     "load": "scenarios.loading",
     "make_env": "wiring",
     "make_sb3_env": "wiring",

@@ -26,6 +26,7 @@ SYSTEMS = {
     "k-out-of-n": Entry("KOutOfN-v0", "sonar"),
     "supply-network": Entry("SupplyNetwork-v0", "small-network"),
 }
+TABLE_SYSTEM, TABLE_ROWS = "repair-shop", "fleet"  # what a table stands for when it comes alone
 
 
 def module_of(system: object, path: str) -> ModuleType:

@@ -4,14 +4,19 @@ import functools
 import inspect
 import json
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A file, or a built-in example's name.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-SeedOption = Annotated[int, typer.Option(help="Seed for simulation and training.")]
-MaxStatesOption = Annotated[int | None, typer.Option(help="Raise or lower the limit on tabulated states.")]
+SeedOption = Annotated[int, typer.Option(metavar="N", help="Seed for simulation and training.")]
+MaxStatesOption = Annotated[int | None, typer.Option(metavar="N", help="Raise or lower the limit on states.")]
+PrecisionOption = Annotated[float | None, typer.Option(metavar="X", help="Relative half-width that ends simulation.")]
+WorkersOption = Annotated[int | None, typer.Option(metavar="N", help="Local worker processes. Default: one per core.")]
+ClusterOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")]
+ReportOption = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report with pictures.")]
 
 _READING_FLAGS = {
     "decimal": ("MARK", "A table's decimal mark: point or comma."),

@@ -4,25 +4,37 @@ from typing import Annotated
 
 import typer
 
-from repairlab.cli.common import JsonOption, MaxStatesOption, ScenarioArgument, SeedOption, given, print_json
+from repairlab.cli.common import (
+    JsonOption,
+    MaxStatesOption,
+    PrecisionOption,
+    ReportOption,
+    ScenarioArgument,
+    SeedOption,
+    given,
+    print_json,
+)
 from repairlab.files import check_writable, write_csv
 
 
 def compare(
     scenario: ScenarioArgument,
     policy: Annotated[
-        list[str] | None, typer.Option(help="A policy's name or a trained policy's file. Repeatable; default: all.")
+        list[str] | None,
+        typer.Option(metavar="P", help="A policy's name or a trained policy's file. Repeatable; default: all."),
     ] = None,
-    learn: Annotated[list[str] | None, typer.Option(help="Train this learner and add its row. Repeatable.")] = None,
+    learn: Annotated[
+        list[str] | None, typer.Option(metavar="ALGO", help="Train this learner and add its row. Repeatable.")
+    ] = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Simulate even where exact is possible.")] = False,
-    precision: Annotated[float | None, typer.Option(help="Relative half-width at which simulation stops.")] = None,
+    precision: PrecisionOption = None,
     seed: SeedOption = 0,
     max_states: MaxStatesOption = None,
-    csv: Annotated[Path | None, typer.Option(help="Also write the results to this CSV file.")] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the results to this CSV file.")] = None,
     tables: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write each policy's own tables and scenarios to this folder.")
     ] = None,
-    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page with pictures.")] = None,
+    report: ReportOption = None,
     json: JsonOption = False,
 ) -> None:
     """Cost each policy in the long run, beside the optimum."""

@@ -32,7 +32,7 @@ def fit(
     json: JsonOption = False,
 ) -> None:
     """Estimate lifetimes, or failure and repair rates, from a log."""
-    from repairlab.experiments.fit import fit as fit_log
+    from repairlab.experiments.fitting.fit import fit as fit_log
     from repairlab.report.terminal import show
     from repairlab.scenarios.fitting.fleet_sizes import parse_per_fleet
 

@@ -4,8 +4,7 @@ from typing import Annotated
 import typer
 
 from repairlab.catalogue import SYSTEMS
-from repairlab.cli._running import ClusterOption, ReportOption, WorkersOption
-from repairlab.cli.common import JsonOption, print_json
+from repairlab.cli.common import ClusterOption, JsonOption, ReportOption, WorkersOption, print_json
 from repairlab.files import check_writable
 
 

@@ -3,7 +3,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from repairlab.cli.common import JsonOption, MaxStatesOption, ScenarioArgument, SeedOption, given, print_json
+from repairlab.cli.common import (
+    JsonOption,
+    MaxStatesOption,
+    PrecisionOption,
+    ScenarioArgument,
+    SeedOption,
+    given,
+    print_json,
+)
 from repairlab.errors import InputError
 from repairlab.files import check_writable, write_csv
 
@@ -21,11 +29,11 @@ def train(
     seconds: Annotated[float | None, typer.Option(help="Train for this long instead. Not repeatable.")] = None,
     seed: SeedOption = 0,
     seeds: Annotated[int, typer.Option(help="Train this many times and report the spread. The first is saved.")] = 1,
-    precision: Annotated[float | None, typer.Option(help="Relative half-width at which simulation stops.")] = None,
+    precision: PrecisionOption = None,
     max_states: MaxStatesOption = None,
     json: JsonOption = False,
 ) -> None:
-    """Train a policy and save it, with its learning curve beside it as CSV and PNG."""
+    """Train a policy, and save it with its learning curve."""
     from repairlab.experiments import training
 
     table, picture = (out.parent / f"{out.stem}-curve.{suffix}" for suffix in ("csv", "png"))

@@ -1,6 +1,6 @@
 """Tables and pictures as plain data. Experiments say what to show, and `report` decides how."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -62,7 +62,7 @@ class Bars:
     title: str
     x_label: str
     names: Sequence[str]
-    parts: dict[str, Sequence[float]]  # each has an amount per name
+    parts: Mapping[str, Sequence[float]]  # each has an amount per name
     notes: Sequence[str] = ()
 
 

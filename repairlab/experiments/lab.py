@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
 from repairlab.catalogue import module_of
@@ -54,6 +54,7 @@ class Candidate:
     design: Design = field(default_factory=dict)
     design_proven: bool | None = None
     estimate: Estimate | None = None
+    _: KW_ONLY
     simulated: Estimate | None = None  # from a simulator of its own, for when simulation is asked for
     solution: Solution | None = None  # where the search has already solved or evaluated it
     comparable: bool = True  # False for another system, which has no gap

@@ -74,7 +74,7 @@ class _Plane:
         pairs = map(list, combinations(range(len(self.start)), 2))
         self.axes = max(pairs, key=lambda pair: round(time[~np.delete(moved, pair, axis=1).any(axis=1)].sum(), 9))
         ends = frame.states[self.holds(frame.states)][:, self.axes].max(axis=0) + 1
-        wanted = np.max([self._reach(frame), self._reach(solution), self.start[self.axes] + 1], axis=0)
+        wanted = np.maximum(np.maximum(self._reach(frame), self._reach(solution)), self.start[self.axes] + 1)
         self.extent = np.minimum(np.maximum(wanted, _FEWEST_CELLS), ends)
         self.steps = -(-self.extent // _MOST_CELLS)
         self.shape = tuple(-(-self.extent // self.steps))[::-1]

@@ -36,7 +36,7 @@ def check(model: Model, *, seed: int = 0) -> None:
     if isinstance(model, ListedModel):
         _, distinct = np.unique(np.column_stack([states, actions]), axis=0, return_index=True)
         for row in rng.permutation(distinct)[:_COMPARED_STEPS]:
-            _compare_sample_with_outcomes(model, states[row], actions[row], rng)
+            _compare_sample_with_outcomes(model, states[row], int(actions[row]), rng)
         with suppress(NotApplicable):
             _check_every_state(model)
 
@@ -82,7 +82,8 @@ def _walk(model: Model, rng: np.random.Generator) -> tuple[Array, Array]:
     """The states met and the actions taken. Half of the chains follow the baseline."""
     states = np.tile(faults.checked_start(model, whole=isinstance(model, ListedModel)), (CHAINS, 1))
     at_random, timeless = np.arange(CHAINS) < CHAINS // 2, np.zeros(CHAINS, dtype=int)
-    met, taken, first_time = [], [], None
+    met: list[Array] = []
+    taken, first_time = [], None
     while len(met) < STEPS or timeless.max() >= STEPS // 2:
         allowed = _call(model, "allowed", lambda s: faults.checked_mask(model, s), states)
         if allowed.dtype != bool:

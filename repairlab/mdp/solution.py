@@ -22,6 +22,12 @@ class Solution(ABC):
     the extra cost of starting there rather than in the initial state; otherwise it is the total cost from there.
     """
 
+    cost: float
+    low: float
+    high: float
+    values: Array
+    iterations: int
+
     def __init__(self, model: ListedModel, bounds: "Bounds", values: Array, iterations: int) -> None:
         self.model, self.values, self.iterations = model, values, iterations
         self.cost, self.low, self.high = float(bounds.middle), float(bounds.low), float(bounds.high)
@@ -104,5 +110,5 @@ class TotalSolution(TableSolution):
         self.values, self.schedule = answer.values, schedule
 
     @property
-    def _visit_rates(self) -> Array:  # type: ignore[override]
+    def _visit_rates(self) -> Array:
         raise NotApplicable("long-run figures belong to the average criterion: evaluate this solution's rule for them")

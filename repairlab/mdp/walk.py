@@ -5,8 +5,8 @@ after. The chains take the very path that `sample` would give them on the same r
 """
 
 import numpy as np
-from numba import njit
 
+from repairlab.mdp.compiled import compiled
 from repairlab.mdp.model import Array, EventModel, ListedModel, Model, Rule
 from repairlab.mdp.rules import decide
 
@@ -82,7 +82,7 @@ class Walk:
         return numbers
 
 
-@njit(cache=True)
+@compiled
 def _walk(
     listed: Array,
     cumulative: Array,

@@ -15,7 +15,7 @@ from repairlab.experiments.results import Comparison, Result
 _LISTED = 4  # availabilities beyond this many are shown as a range
 _LONGEST_LIST = 30  # entries; JSON and CSV have the longer ones
 _SHORT_DESIGN = 24  # characters
-_DETAIL_ROWS = 40
+_DETAIL_ROWS = 60
 _NUMERIC = re.compile(r"[-+]?[\d,]*\.?\d*(e[-+]\d+)?%?")
 
 

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from repairlab.catalogue import SYSTEMS, module_of
+from repairlab.catalogue import SYSTEMS, TABLE_ROWS, TABLE_SYSTEM, module_of
 from repairlab.errors import InputError, unknown
 from repairlab.scenarios.columns import Dimension, dimension_of, row_lists
 from repairlab.scenarios.examples import locate
@@ -16,7 +16,6 @@ from repairlab.scenarios.schema import Scenario, folded
 from repairlab.scenarios.time_units import common_unit, unit_note
 
 Source = Scenario | str | PathLike[str] | Mapping[str, Any]
-TABLE_SYSTEM, TABLE_ROWS = "repair-shop", "fleet"  # what a table stands for when it comes alone
 
 
 def load(

@@ -156,6 +156,11 @@ def require_one(section: Section, first: str, second: str) -> None:
         raise ValueError(f"{first} is missing; add it, or {second}")
 
 
+def rate_of(rate: float | None, mean_time: float | None) -> float:
+    """The rate, whichever of the two was given."""
+    return rate or 1 / (mean_time or 1)
+
+
 def _place(data: Any, location: tuple[int | str, ...]) -> list[str]:
     """Spell a location as a user would: `fleet 2 ('mills')`, then `spares`."""
     words: list[str] = []

@@ -1,6 +1,7 @@
 import csv
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,10 +17,10 @@ from repairlab.policies.learned import Budget, q_learning
 from repairlab.policies.learned.file import PolicyFile
 from repairlab.policies.learned.policy import LearnedPolicy
 from tests.learning_support import SHORT, TINY, Errand, quick  # noqa: F401
-from tests.support import REFERENCE, named_case, shop
+from tests.support import named_case, shop
 
 pytestmark = pytest.mark.usefixtures("quick")
-STORED = REFERENCE / "policy-v1.safetensors"  # neural-value on TINY, kept as version 1 wrote it
+STORED = Path(__file__).parents[1] / "formats/policy-v1-repair-shop-neural-value.safetensors"  # trained on TINY
 QUICKLY = ("--algorithm", "q-learning", "--steps", 20_000, "--precision", 0.05)
 
 

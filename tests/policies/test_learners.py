@@ -18,7 +18,7 @@ from tests.support import named_case, shop, small_shops
 
 pytestmark = pytest.mark.usefixtures("quick")
 every_learner = pytest.mark.parametrize("algorithm", learned.ALGORITHMS)
-ENOUGH = {"ppo": 98_304, "dqn": 40_000, "q-learning": 200_000, "neural-value": 25_000}
+ENOUGH = {"ppo": 98_304, "dqn": 100_000, "q-learning": 200_000, "neural-value": 25_000}
 
 
 def tiny():

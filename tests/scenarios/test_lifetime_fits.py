@@ -8,7 +8,7 @@ from scipy import stats
 
 import repairlab
 from repairlab import InputError
-from repairlab.experiments.fit import fit
+from repairlab.experiments.fitting.fit import fit
 from repairlab.scenarios.fitting.likelihood import Sample, Times, fit_families
 
 LAWS = {

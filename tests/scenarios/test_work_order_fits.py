@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import repairlab
-from repairlab.experiments.fit import fit
+from repairlab.experiments.fitting.fit import fit
 from repairlab.systems.repair_shop.model import FirstComeShop
 from tests.support import shop
 

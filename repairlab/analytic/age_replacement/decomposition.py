@@ -11,12 +11,12 @@ with the number of parts ahead of it, taken as one birth-death chain; for two as
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from scipy.special import gammaln
 
 from repairlab.analytic.age_replacement.evaluation import price, stock_shares
 from repairlab.analytic.queues import _log_convolve, _log_correlate
 from repairlab.errors import NotApplicable
+from repairlab.mdp.compiled import compiled
 from repairlab.mdp.estimate import Estimate
 from repairlab.mdp.model import Array
 from repairlab.systems.age_replacement.model import AgeReplacement
@@ -86,7 +86,7 @@ def _by_priority(sending: Sequence[Array], servers: int) -> list[Array]:
     return returning
 
 
-@njit(cache=True)
+@compiled
 def _two_classes(high: Array, low: Array, servers: int) -> Array:
     """The joint distribution of two preemptive classes, by state reduction (GTH) inside the chain's band."""
     width = len(low)

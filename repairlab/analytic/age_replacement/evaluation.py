@@ -16,8 +16,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from repairlab.mdp.compiled import compiled
 from repairlab.mdp.estimate import Estimate, Metrics
 from repairlab.mdp.model import Array
 from repairlab.systems.age_replacement.lifetime import Lifetime
@@ -128,7 +128,7 @@ def _service(lifetime: Lifetime, age: float, rates: Array) -> tuple[Array, Array
     return service.time(installed, np.ones(len(rates), dtype=bool)), service.no_return(installed)
 
 
-@njit(cache=True)
+@compiled
 def _shares(time: Array, no_return: Array, rates: Array) -> Array:
     parts = len(rates) - 1
     shares = time[1].copy()  # πB, over the starting levels found so far
@@ -144,7 +144,7 @@ def _shares(time: Array, no_return: Array, rates: Array) -> Array:
     return shares / shares.sum()
 
 
-@njit(cache=True)
+@compiled
 def _downtimes(time: Array, no_return: Array, rates: Array) -> Array:
     most = len(rates) - 1
     down = np.empty(most)

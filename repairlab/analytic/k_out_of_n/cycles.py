@@ -38,7 +38,8 @@ class _Cycle(NamedTuple):
 
     def estimate(self, system: KOutOfN) -> Estimate:
         law = stationary(self.moves)
-        return cycle_estimate(system, law @ self.time, law @ self.downtime, 1.0, law @ self.replaced)
+        time, downtime, replaced = (float(law @ amounts) for amounts in (self.time, self.downtime, self.replaced))
+        return cycle_estimate(system, time, downtime, 1.0, replaced)
 
     def rate_and_values(self, system: KOutOfN) -> tuple[float, Array]:
         equations = np.eye(len(self.time)) - self.moves

@@ -136,7 +136,9 @@ class KOutOfNLab(Lab[KOutOfNScenario]):
             calls[tuple(solution.states.T)] = solution.actions
         if target is not None and (availability := estimate.metrics["availability"]) < target - 1e-12:
             notes.append(f"It minimises cost, and its availability of {availability:.8g} is below the target.")
-        return Candidate(system, cycles.as_rule(calls), _design(system), proven, estimate, solution, notes=notes)
+        return Candidate(
+            system, cycles.as_rule(calls), _design(system), proven, estimate, solution=solution, notes=notes
+        )
 
     def _approximate(self, name: str) -> Estimate:
         point = self._choice.point

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -85,7 +86,7 @@ def _claims(best: _Best, sonar: Array) -> Sheet:
         ("sonar: (S, c) = (1, 1) and (0, 2)", "about 0.68", availabilities((1, 1), (0, 2))),
         ("sonar: (S, c) = (8, 1) and (3, 2)", "about 0.95", availabilities((8, 1), (3, 2))),
         ("sonar, c = 3, S = 0: m from 1 to 6", "rises", ", ".join(f"{a:.4f}" for a in three_servers[0])),
-        ("sonar, c = 3, S ≥ 1: as m rises", "falls", f"falls for {falling.sum()} of {len(falling)} stocks"),
+        ("sonar, c = 3, S ≥ 1: as m rises", "falls", f"falls for {falling.sum()} of {falling.size} stocks"),
         (
             "sonar, c = 3: (S, m) = (1, 1) and (3, 6)",
             "similar",
@@ -102,7 +103,7 @@ def _claims(best: _Best, sonar: Array) -> Sheet:
 
 def _errors(sonar: _Grid, radar: _Grid) -> Sheet:
     everything = np.s_[:]
-    samples = [
+    samples: list[tuple[str, dict[str, Array], str, Any, str]] = [
         ("sonar", sonar, "normal", everything, "0.87, 4"),
         ("sonar, S ≥ 1", sonar, "normal", np.s_[1:], ""),
         ("sonar", sonar, "discrete", everything, "0.28, 4"),

@@ -12,7 +12,6 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Self
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -57,12 +56,6 @@ class Run:
     def kept(self) -> Checkpoint:
         """The latest checkpoint that no other clearly beats."""
         return next(c for c in reversed(self.checkpoints) if not any(o.clearly_beats(c) for o in self.checkpoints))
-
-    def finished(self) -> Self:
-        """For callers with no use for half a run: pass Ctrl-C on."""
-        if self.interrupted:
-            raise KeyboardInterrupt
-        return self
 
 
 def run(algorithm: str, model: Model, seed: int, budget: Budget | None = None) -> Run:

@@ -16,6 +16,7 @@ from repairlab.scenarios.schema import (
     Rows,
     Scenario,
     Section,
+    rate_of,
     require_distinct,
     require_one,
 )
@@ -110,7 +111,7 @@ class AgeReplacementScenario(Scenario):
             )
             for row in self.asset
         )
-        repair_rate = self.repair_rate or 1 / (self.mean_repair_time or 1.0)
+        repair_rate = rate_of(self.repair_rate, self.mean_repair_time)
         return AgeReplacement(assets, self.servers or 1, repair_rate, self.server_cost)
 
 

@@ -5,7 +5,16 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from repairlab.errors import InputError
-from repairlab.scenarios.schema import Count, Design, NonNegative, Positive, PositiveCount, Scenario, require_one
+from repairlab.scenarios.schema import (
+    Count,
+    Design,
+    NonNegative,
+    Positive,
+    PositiveCount,
+    Scenario,
+    rate_of,
+    require_one,
+)
 from repairlab.systems.k_out_of_n.model import KOutOfN
 from repairlab.systems.k_out_of_n.wear import Wear
 
@@ -73,10 +82,10 @@ class KOutOfNScenario(Scenario):
         if self.spares is None or self.servers is None:
             raise InputError("the scenario leaves spares or servers open; fill them in with `with_design` first")
         cold = self.standby == "cold"
-        failure_rate = self.failure_rate or 1 / (self.mean_time_to_failure or 1)
+        failure_rate = rate_of(self.failure_rate, self.mean_time_to_failure)
         return KOutOfN(
             wear=Wear(self.components, self.required, failure_rate, self.lead_time, cold, self.shutdown or cold),
-            repair_rate=self.repair_rate or 1 / (self.mean_repair_time or 1),
+            repair_rate=rate_of(self.repair_rate, self.mean_repair_time),
             spares=self.spares,
             servers=self.servers,
             maintenance_servers=self.maintenance_servers,

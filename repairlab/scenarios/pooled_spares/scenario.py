@@ -17,6 +17,7 @@ from repairlab.scenarios.schema import (
     Rows,
     Scenario,
     Section,
+    rate_of,
     require_distinct,
     require_one,
 )
@@ -102,9 +103,9 @@ class PooledSparesScenario(Scenario):
         return PooledSpares(
             names=self.names,
             machines=np.array([f.machines for f in self.fleet]),
-            failure_rate=np.array([f.failure_rate or 1 / (f.mean_time_to_failure or 1) for f in self.fleet]),
+            failure_rate=np.array([rate_of(f.failure_rate, f.mean_time_to_failure) for f in self.fleet]),
             downtime_cost=np.array([f.downtime_cost for f in self.fleet]),
-            repair_rate=self.repair_rate or 1 / (self.mean_repair_time or 1),
+            repair_rate=rate_of(self.repair_rate, self.mean_repair_time),
             holding_cost=self.holding_cost,
             spares=sum(level or 0 for level in self.levels),
         )

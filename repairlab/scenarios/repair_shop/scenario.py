@@ -16,6 +16,7 @@ from repairlab.scenarios.schema import (
     Rows,
     Scenario,
     Section,
+    rate_of,
     require_distinct,
     require_one,
 )
@@ -69,15 +70,11 @@ class RepairShopScenario(Scenario):
             names=tuple(f.name for f in fleets),
             machines=np.array([f.machines for f in fleets]),
             spares=np.array([f.spares for f in fleets]),
-            failure_rate=np.array([_rate(f.failure_rate, f.mean_time_to_failure) for f in fleets]),
-            repair_rate=np.array([_rate(f.repair_rate, f.mean_repair_time) for f in fleets]),
+            failure_rate=np.array([rate_of(f.failure_rate, f.mean_time_to_failure) for f in fleets]),
+            repair_rate=np.array([rate_of(f.repair_rate, f.mean_repair_time) for f in fleets]),
             holding_cost=np.array([f.holding_cost for f in fleets]),
             downtime_cost=np.array([f.downtime_cost for f in fleets]),
         )
-
-
-def _rate(rate: float | None, mean_time: float | None) -> float | None:
-    return rate if mean_time is None else 1 / mean_time
 
 
 SCHEMA = RepairShopScenario

@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, PlainSerializer, StrictBool, model_validator
 
-from repairlab.scenarios.schema import MAX_COUNT, Count, Name, NonNegative, Positive, Section, require_one
+from repairlab.scenarios.schema import MAX_COUNT, Count, Name, NonNegative, Positive, Section, rate_of, require_one
 
 MAX_INTERVALS = 60
 Value = TypeVar("Value")
@@ -55,7 +55,7 @@ class Unit(Item):
     @property
     def rate(self) -> float:
         """Failures per unit in service, per unit time."""
-        return self.failure_rate or 1 / (self.mean_time_to_failure or 1)
+        return rate_of(self.failure_rate, self.mean_time_to_failure)
 
 
 class Part(Item):

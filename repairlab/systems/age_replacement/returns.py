@@ -14,8 +14,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from repairlab.mdp.compiled import compiled
 from repairlab.mdp.model import Array
 from repairlab.systems.age_replacement.lifetime import Lifetime, gauss_rule
 
@@ -24,7 +24,7 @@ class Span:
     """The integrals over one range of ages, for any return rates up to `pace`."""
 
     def __init__(self, lifetime: Lifetime, start: float, end: float, pace: float, terms: int) -> None:
-        self._lifetime, self._pace, self._terms = lifetime, pace, terms
+        self._pace, self._terms = pace, terms
         self._length = min(end, lifetime.oldest) - start
         self._horizon = min(self._length, _surely_above(terms) / pace)
         # Panels follow both the lifetime and the Poisson terms, whose width is the root of their mean.
@@ -106,7 +106,7 @@ def _surely_above(mean: float) -> float:
     return mean + 9 * math.sqrt(mean) + 40
 
 
-@njit(cache=True)
+@compiled
 def _poisson_mixture(means: Array, weights: Array, count: int) -> Array:
     """Σ weight·Poisson(j; mean) for j below `count`, working outwards from each mode."""
     mixture = np.zeros(count)
@@ -127,7 +127,7 @@ def _poisson_mixture(means: Array, weights: Array, count: int) -> Array:
     return mixture
 
 
-@njit(cache=True)
+@compiled
 def _series(rises: Array, kept: Array, weights: Array) -> Array:
     """Σⱼ weightⱼ·Uʲ, where U moves from n to n + 1 with chance `rises[n]`, and loses what enters a level not kept."""
     size = len(rises)

@@ -7,8 +7,8 @@ it goes in. The dynamics are those of `AgeReplacement`, and so is the cost.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from repairlab.mdp.compiled import compiled
 from repairlab.mdp.model import Array, Model, Step, Variable
 from repairlab.systems.age_replacement.model import AgeReplacement, first_due
 
@@ -51,7 +51,7 @@ class FixedAgeRun(Model):
         return Step(states, cost, shop[0], tallies)
 
 
-@njit(cache=True)
+@compiled
 def _run(
     states: Array, parts: Array, replace_at: Array, servers: int, lives: Array, waits: Array, picks: Array
 ) -> tuple[Array, Array]:

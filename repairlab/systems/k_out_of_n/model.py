@@ -121,9 +121,9 @@ class KOutOfN(ListedModel):
                 moves[len(rows) :] += chance * rows[-1]
             return moves
         joining = np.bincount(np.minimum(failed, self.spares), chances, size)
-        moves = sliding_window_view(np.append(np.zeros(self.spares), joining), size)[::-1].copy()
-        moves[:, -1] = joining[::-1].cumsum()
-        return moves
+        shifted = sliding_window_view(np.append(np.zeros(self.spares), joining), size)[::-1].copy()
+        shifted[:, -1] = joining[::-1].cumsum()
+        return shifted
 
     def _repairs_beside_replacing(self, count: int) -> Array:
         """How the shop moves, from at least `count` in it, while one server replaces that many."""

@@ -14,7 +14,7 @@ import numpy as np
 from repairlab import progress
 from repairlab.errors import InputError
 from repairlab.experiments.exhibits import Chart, Sheet, exhibit_to_dict
-from repairlab.experiments.fit_exhibits import lifetime_sheet, probability_plot, rate_sheet
+from repairlab.experiments.fitting.exhibits import lifetime_sheet, probability_plot, rate_sheet
 from repairlab.experiments.results import JSON_SCHEMA, plain
 from repairlab.files import write_text
 from repairlab.scenarios.examples import locate

@@ -1,0 +1,1 @@
+"""`repairlab fit`: from a log to lifetimes or rates."""
