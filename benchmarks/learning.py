@@ -35,10 +35,11 @@ BEST_RULE = "best rule"
 
 
 @cache
-def lab_of(case):
+def lab_of(case, seed=0):
     file, name = CASES[case]
     entries = json.loads((ROOT / "tests" / "reference" / f"{file}.json").read_text())
-    return open_lab(next(entry["scenario"] for entry in entries if entry["name"] == name), Settings(precision=0.005))
+    scenario = next(entry["scenario"] for entry in entries if entry["name"] == name)
+    return open_lab(scenario, Settings(seed=seed, precision=0.005))
 
 
 def simulated(lab, candidate, steps=PAIRED_STEPS):
@@ -48,8 +49,8 @@ def simulated(lab, candidate, steps=PAIRED_STEPS):
 
 
 @cache
-def simulated_rule(case, rule):
-    return simulated(lab_of(case), lab_of(case).candidate(rule))
+def simulated_rule(case, rule, seed):
+    return simulated(lab_of(case, seed), lab_of(case, seed).candidate(rule))
 
 
 @cache
@@ -68,13 +69,13 @@ def best_rule(case):
             continue
     rule = min(costs, key=costs.get)
     if case in LARGE_SHOPS:
-        return {"rule": rule, "downtime_cost": simulated_rule(case, rule).estimate().metrics["downtime_cost"]}
+        return {"rule": rule}
     return {"rule": rule, "optimum": optimum(case), "excess": costs[rule] / optimum(case) - 1}
 
 
 def measure(case, learner, seed, rule):
     """`excess` is the gap; on a large shop, the paired difference from the best rule over its downtime cost."""
-    lab, started = lab_of(case), time.process_time()
+    lab, started = lab_of(case, seed), time.process_time()
     try:
         run = learn_on(lab, learner, seed)
     except NotApplicable as reason:
@@ -83,11 +84,10 @@ def measure(case, learner, seed, rule):
         raise KeyboardInterrupt
     candidate, found = run.on(lab), {"cpu_seconds": round(time.process_time() - started, 1)}
     if case in LARGE_SHOPS:
-        difference, _, high = simulated(lab, candidate).minus(simulated_rule(case, rule["rule"]))
-        return found | {
-            "excess": difference / rule["downtime_cost"],
-            "error": (high - difference) / rule["downtime_cost"],
-        }
+        rival = simulated_rule(case, rule["rule"], seed)
+        difference, _, high = simulated(lab, candidate).minus(rival)
+        downtime = rival.estimate().metrics["downtime_cost"]
+        return found | {"excess": difference / downtime, "error": (high - difference) / downtime}
     estimate = lab.calculate(candidate) or lab.simulation(candidate).run(lab.settings.precision).estimate()
     error = (estimate.high - estimate.cost) / optimum(case) if estimate.method == "simulated" else None
     return found | {"excess": estimate.cost / optimum(case) - 1, "error": error}
@@ -118,13 +118,13 @@ def table(results):
     lines = []
     for cases, columns in (
         ([case for case in CASES if case not in LARGE_SHOPS], ["case", "optimum", "best rule's gap"]),
-        (LARGE_SHOPS, ["case", "best rule", "its downtime cost"]),
+        (LARGE_SHOPS, ["case", "best rule"]),
     ):
         rows = [[*columns, *(f"`{name}`" for name in ALGORITHMS)], ["---"] * (len(columns) + len(ALGORITHMS))]
         for case in cases:
             for rule in of(case, BEST_RULE):
                 if case in LARGE_SHOPS:
-                    marks = [f"`{rule['rule']}`", f"{rule['downtime_cost']:.1f}"]
+                    marks = [f"`{rule['rule']}`"]
                 else:
                     marks = [f"{rule['optimum']:.5g}", f"`{rule['rule']}` {percent(rule['excess'])}"]
                 rows.append([case, *marks, *(cell(of(case, learner)) for learner in ALGORITHMS)])

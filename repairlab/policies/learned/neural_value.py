@@ -33,6 +33,7 @@ from repairlab.policies.learned.soap import Soap
 from repairlab.policies.learned.value_function import Components, probe_units, require_outcomes
 
 _UPDATES = 2000
+_MANY_VARIABLES = 8  # from which the updates are doubled
 _BATCH = 128
 _CHAINS = 1024
 _SCOUTS = 300  # of the chains
@@ -79,7 +80,7 @@ class _SharedValue(nn.Module):
 
 def default_steps(model: Model) -> int:
     require_outcomes(model)
-    return _UPDATES * _BATCH
+    return _UPDATES * _BATCH * (2 if len(model.variables) >= _MANY_VARIABLES else 1)
 
 
 def learn(model: ListedModel, pilot: Pilot, clock: Clock, rng: np.random.Generator) -> Iterator[Callable[[], Weights]]:
