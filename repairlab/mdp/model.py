@@ -129,6 +129,14 @@ class GridModel(ListedModel):
         """For each state of `system`, the state of the grid whose decision holds there."""
 
 
+class SelfRunning(ABC):
+    """A model with a single action that can take many steps at once, faster than by `sample`."""
+
+    @abstractmethod
+    def advance(self, states: Array, draws: Array) -> Step:
+        """The path that `sample` takes on these random numbers (steps × batch), and all that accrues along it."""
+
+
 class EventModel(ListedModel):
     """A system in continuous time, moved by events with exponential clocks.
 

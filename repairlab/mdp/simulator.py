@@ -18,7 +18,7 @@ from scipy.special import stdtrit
 from repairlab import progress
 from repairlab.errors import InputError
 from repairlab.mdp.estimate import Estimate
-from repairlab.mdp.model import Array, Model, Rule, Tallies
+from repairlab.mdp.model import Array, Model, Rule, SelfRunning, Tallies
 from repairlab.mdp.rules import decide, is_deterministic
 
 PRECISION = 0.003
@@ -60,7 +60,11 @@ class Simulation:
         self._rng = np.random.default_rng(seed)
         self._stretches: list[Stretch] = []  # each as long as all before it
         self._work = 0.0
-        self._walk = Walk(model, rule) if Walk.suits(model) and is_deterministic(model, rule) else None
+        self._walk: SelfRunning | Walk | None = None
+        if isinstance(model, SelfRunning):
+            self._walk = model
+        elif Walk.suits(model) and is_deterministic(model, rule):
+            self._walk = Walk(model, rule)
 
     def run(self, precision: float = PRECISION, max_steps: int | None = None) -> "Simulation":
         """Go on until the interval is within ±`precision` of the cost, or the budget or `max_steps` ends."""
@@ -139,8 +143,8 @@ class Simulation:
         if walked is None:
             self._walk, self._rng.bit_generator.state = None, unspent
             return None
-        self.states = walked[0]
-        return Stretch(*walked[1:])
+        self.states = walked.states
+        return Stretch(walked.cost, walked.time, walked.tallies)
 
     def _sampled_block(self) -> Stretch:
         return reduce(Stretch.plus, (self._sampled_step() for _ in range(_BLOCK)))

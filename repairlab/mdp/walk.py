@@ -7,7 +7,7 @@ after. The chains take the very path that `sample` would give them on the same r
 import numpy as np
 
 from repairlab.mdp.compiled import compiled
-from repairlab.mdp.model import Array, EventModel, ListedModel, Model, Rule
+from repairlab.mdp.model import Array, EventModel, ListedModel, Model, Rule, Step
 from repairlab.mdp.rules import decide
 
 _MOST_CELLS = 4_000_000  # states met × (variables + outcomes), past which remembering no longer pays
@@ -36,8 +36,8 @@ class Walk:
         """Only where `sample` is known to follow from `outcomes`."""
         return isinstance(model, ListedModel) and type(model).sample in (ListedModel.sample, EventModel.sample)
 
-    def advance(self, states: Array, draws: Array) -> tuple[Array, Array, Array, dict[str, Array]] | None:
-        """Take a step per row of `draws`. Gives states, cost, time and tallies, or None if it cannot go on."""
+    def advance(self, states: Array, draws: Array) -> Step | None:
+        """Take a step per row of `draws`. None if it cannot go on."""
         positions = self._number(states)
         taken = np.zeros(len(states), dtype=np.int64)
         totals = np.zeros((len(states), self._accrued.shape[1]))
@@ -53,7 +53,7 @@ class Walk:
             name: totals[:, ends[i] : ends[i + 1]].reshape(-1, *shape)
             for i, (name, shape) in enumerate(self._shapes.items())
         }
-        return self._states[positions], totals[:, 0], totals[:, 1], tallies
+        return Step(self._states[positions], totals[:, 0], totals[:, 1], tallies)
 
     def _list(self, numbers: Array) -> bool:
         states = self._states[numbers]

@@ -165,13 +165,7 @@ def test_the_short_lookahead_agrees_with_the_listed_outcomes(scenario):
     listed = model.outcomes(states[ahead.row], ahead.action)
     expected = (listed.probabilities * value(listed.states)).sum(axis=1) - value(states[ahead.row])
     values = value(ahead.states)
-    assert ahead.drift(values) + ahead.common_drift(values)[ahead.row] == pytest.approx(expected, abs=1e-12)
+    owner, probability, target = ahead.regardless
+    common = np.bincount(owner, probability * (values[target] - values[ahead.origin[owner]]), len(states))
+    assert ahead.drift(values) + common[ahead.row] == pytest.approx(expected, abs=1e-12)
     assert ahead.cost == pytest.approx(listed.cost) and ahead.time == pytest.approx(listed.time)
-
-
-def test_the_steadied_cost_averages_to_the_true_cost_whatever_the_values():
-    model = tiny()
-    policy = short_run("neural-value", model, steps=256)
-    exact = mdp.evaluate(model, policy.rule(model))
-    cost, time = policy.value_function(model).steadied(exact.states, exact.actions)
-    assert exact.occupancy @ (cost / time) == pytest.approx(exact.cost, rel=1e-5)

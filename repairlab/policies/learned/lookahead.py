@@ -34,11 +34,6 @@ class Lookahead(NamedTuple):
         change = values[target] - values[self.origin[self.row[owner]]]
         return np.bincount(owner, probability * change, len(self.row))
 
-    def common_drift(self, values: Array) -> Array:
-        """The expected change of value in each row that no choice affects."""
-        owner, probability, target = self.regardless
-        return np.bincount(owner, probability * (values[target] - values[self.origin[owner]]), len(self.origin))
-
     def cheapest(self, scores: Array, tolerance: float) -> Array:
         """Each row's choice with the lowest score. Scores within `tolerance` tie, and the first wins."""
         firsts = np.searchsorted(self.row, np.arange(len(self.origin)))

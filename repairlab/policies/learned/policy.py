@@ -33,9 +33,6 @@ class LearnedPolicy:
 
         return _remembering(rule, model) if model.initial_state().dtype.kind in "iu" else rule
 
-    def value_function(self, model: Model) -> ValueFunction | None:
-        return ValueFunction(self.weights, model) if _ACTORS[self.algorithm] is _by_value else None
-
 
 class StateIndex:
     """Finds integer states in a list."""

@@ -27,7 +27,6 @@ from repairlab.policies.learned.policy import LearnedPolicy, check_algorithm
 
 CHECKPOINTS = 10
 _TRIAL_STEPS, _WARM_UP = 1024, 256
-_STEADIED_EVERY = 29  # steps; a prime, so as not to fall in with a cycle of the model
 _CLEARLY = 3.0  # standard errors
 
 
@@ -102,20 +101,15 @@ def run(algorithm: str, model: Model, seed: int, budget: Budget | None = None) -
 
 def _trial(model: Model, policy: LearnedPolicy, pilot: Pilot, rng: np.random.Generator) -> tuple[float, Array]:
     """A short simulation. It starts where the baseline has settled, since a fresh start would flatter it."""
-    rule, values, states = policy.rule(model), policy.value_function(model), pilot.settled
-    totals, passing = np.zeros((2, len(states))), np.zeros(len(states), dtype=bool)
+    rule, states = policy.rule(model), pilot.settled
+    totals = np.zeros((2, len(states)))
     for index in range(_TRIAL_STEPS):
-        actions = rule(states)
-        step = model.sample(states, actions, rng)
+        step = model.sample(states, rule(states), rng)
         if index >= _WARM_UP:
-            passing |= step.time > 0
-            if values is None:
-                totals += step.cost, step.time
-            elif index % _STEADIED_EVERY == 0:
-                totals += values.steadied(states, actions)
+            totals += step.cost, step.time
         states = step.states
     cost, time = totals
-    if not (passing.all() and time.any()):
+    if not time.all():
         return np.inf, np.zeros(len(states))
     rate = cost.sum() / time.sum()
     return float(rate), (cost - rate * time) / time.mean()

@@ -58,16 +58,6 @@ class ValueFunction:
         scores = ahead.cost - self._gain * ahead.time + ahead.drift(self._values(ahead))
         return ahead.action[ahead.cheapest(scores, 1e-12 * abs(self._scale))]
 
-    def steadied(self, states: Array, actions: Array) -> tuple[Array, Array]:
-        """A step's expected cost plus its expected change of value, and its expected time.
-
-        The changes of value cancel in the long run, so the average is that of the cost, whatever the values.
-        The better they are, the less it varies from state to state.
-        """
-        ahead = look_ahead(self._model, states)
-        values, taken = self._values(ahead), ahead.action == actions[ahead.row]
-        return (ahead.cost + ahead.drift(values))[taken] + ahead.common_drift(values), ahead.time[taken]
-
     def _values(self, ahead: Lookahead) -> Array:
         return self._scale * self._network(self._inputs(ahead.states))[:, 0]
 

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from repairlab.mdp.lattice import Axis, LatticeModel
-from repairlab.mdp.model import Array, EventModel, Tallies, Variable
+from repairlab.mdp.model import Array, EventModel, SelfRunning, Step, Tallies, Variable
 
 
 @dataclass(eq=False)
@@ -72,13 +72,16 @@ class RepairShop(LatticeModel):
         return self.holding_cost @ self.spares + (self.machines - self.running(states)) @ self.downtime_cost
 
     def gauges(self, states: Array, actions: Array) -> Tallies:
-        running = self.running(states)
+        return self.gauges_of(states, self.machines - self.running(states), states.any(axis=1))
+
+    def gauges_of(self, broken: Array, down: Array, busy: Array) -> Tallies:
+        """They are linear in these counts, so means may stand in for them."""
         return {
-            "holding_cost": np.full(len(states), self.holding_cost @ self.spares),
-            "downtime_cost": (self.machines - running) @ self.downtime_cost,
-            "availability": running / self.machines,
-            "broken": states,
-            "utilisation": states.any(axis=1),
+            "holding_cost": np.full(len(busy), self.holding_cost @ self.spares),
+            "downtime_cost": down @ self.downtime_cost,
+            "availability": 1 - down / self.machines,
+            "broken": broken,
+            "utilisation": busy,
         }
 
     def action_names(self, states: Array, actions: Array) -> list[str]:
@@ -142,7 +145,7 @@ class RepairShop(LatticeModel):
         return tables
 
 
-class FirstComeShop(EventModel):
+class FirstComeShop(EventModel, SelfRunning):
     """The same shop, repairing in order of arrival. The state is the broken counts, then the queue."""
 
     actions = ("repair the oldest order",)
@@ -178,6 +181,15 @@ class FirstComeShop(EventModel):
 
     def gauges(self, states: Array, actions: Array) -> Tallies:
         return self.shop.gauges(*self._as_shop(states))
+
+    def advance(self, states: Array, draws: Array) -> Step:
+        from repairlab.systems.repair_shop.run import run_queue  # numba is slow to import
+
+        shop, states, edges = self.shop, states.copy(), self._slice_edges
+        sums = run_queue(states, draws, edges, shop.machines, shop.spares, shop.failure_rate, shop.repair_rate)
+        time = len(draws) / edges[-1]
+        tallies = {name: time * mean for name, mean in shop.gauges_of(*(s / len(draws) for s in sums)).items()}
+        return Step(states, tallies["holding_cost"] + tallies["downtime_cost"], np.full(len(states), time), tallies)
 
 
 class DedicatedShops(EventModel):
