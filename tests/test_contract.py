@@ -12,11 +12,11 @@ from pathlib import Path
 import gymnasium as gym
 import pytest
 import typer
-from repairlab.experiments.fitting.fit import Fitted
 
 import repairlab
 from repairlab import mdp
 from repairlab.cli import app
+from repairlab.experiments.fitting.fit import Fitted
 from repairlab.experiments.studies.study import StudyResults
 from repairlab.experiments.training import Training
 from repairlab.scenarios.schema import Scenario
