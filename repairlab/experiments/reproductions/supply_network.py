@@ -36,12 +36,14 @@ _EFFECTS = {
     "demand ×": (
         "Demand (Table 4, Figs. 6 and 7)",
         (0.5, 1, 1.5, 2),
-        "The paper: stock, waiting and cost rise with demand. Capacities are scaled with it here.",
+        "The paper: stock, waiting and cost rise with demand. Here capacities are scaled with it, and the stock "
+        "added keeps the wait down.",
     ),
     "supply time ×": (
         "Supply time (Table 4)",
         (0.5, 1, 1.5, 2),
-        "The paper: waiting and cost rise with supply time. The limits on lead time are scaled with it here.",
+        "The paper: waiting and cost rise with supply time. Here the limits on lead time are scaled with it, and the "
+        "stock added keeps the wait level.",
     ),
     "lateral supply": (
         "Lateral supply (Section 3)",
@@ -93,7 +95,10 @@ def summarise(finished: Finished) -> list[Exhibit]:
                 [*map(str, case.labels.values()), row.design["intervals"], row.metrics["cost_on_fine_grid"], _gap(row)]
                 for case, row in having("pump demand ×")
             ],
-            ["The paper: more pump demand calls for more intervals, and valve demand matters little."],
+            [
+                "The paper: more pump demand calls for more intervals, and valve demand matters little.",
+                "With our assumed costs, buying stock later saves less than tighter limits and each interval cost.",
+            ],
         ),
         *(_effect(name, having(name)) for name in _EFFECTS),
     ]
@@ -115,6 +120,7 @@ def _intervals(results: Sequence[tuple[Case, Result]]) -> Sheet:
         f"Cheapest: {min(_HORIZON_COSTS, key=_HORIZON_COSTS.__getitem__)} in the paper, and "
         f"{min(costs, key=costs.__getitem__)} here. Differences smaller than the gaps are not proven.",
         "Ours are costs over the horizon on one fine grid of time, as a coarse interval hides its own peak demand.",
+        "Limits hold at each interval's mean demand, so a longer interval also loosens them. That favours few.",
     ]
     return Sheet(
         "Number of intervals (Table 3, Fig. 3)", ["intervals", "published cost", "our cost", "gap"], rows, notes
