@@ -72,7 +72,7 @@ class RepairShop(LatticeModel):
         return self.holding_cost @ self.spares + (self.machines - self.running(states)) @ self.downtime_cost
 
     def gauges(self, states: Array, actions: Array) -> Tallies:
-        return self.gauges_of(states, self.machines - self.running(states), states.any(axis=1))
+        return self.gauges_of(states, self.machines - self.running(states), states.sum(axis=1) > 0)
 
     def gauges_of(self, broken: Array, down: Array, busy: Array) -> Tallies:
         """They are linear in these counts, so means may stand in for them."""
