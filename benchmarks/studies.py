@@ -28,10 +28,13 @@ def measure(*arguments):
     return time.perf_counter() - started, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def main():
+def speed():
     measure("compare", "two-fleets")  # compiles
     one, two = (measure("reproduce", "repair-shop", "--workers", workers)[0] for workers in (1, 2))
     print(f"324 cases: {one:.0f} s on one worker, {two:.0f} s on two, {one / two:.2f} times as fast.")
+
+
+def memory():
     for count in (10, 100):
         with TemporaryDirectory() as folder:
             file = Path(folder, "study.toml")
@@ -41,4 +44,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    speed()
+    memory()

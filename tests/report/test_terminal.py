@@ -46,7 +46,7 @@ def test_details_are_cut_short_and_shown_for_the_best_row_only():
     plan = Sheet("Stock", ["site"], [[f"site {i}"] for i in range(100)], detail=True)
     text = printed(screenful(table(row("a", 1, exhibits=[plan]), row("b", 2, exhibits=[plan]))))
     assert "a: Stock" in text and "b: Stock" not in text
-    assert "site 39" in text and "site 40" not in text and "60 more" in text and "--tables DIR" in text
+    assert "site 59" in text and "site 60" not in text and "40 more" in text and "--tables DIR" in text
 
 
 @pytest.mark.parametrize("cost", [28.19130340464999, 0.07213822135, 3e-9])
