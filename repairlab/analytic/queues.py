@@ -6,7 +6,7 @@ A fleet of N machines and S spares with y parts broken sends more at rate Λ(y) 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import gammaln, softmax
+import scipy
 
 from repairlab.mdp.model import Array
 
@@ -19,7 +19,7 @@ def log_weights(machines: int, spares: int, load: float) -> Array:
 
 def broken_alone(machines: int, spares: int, load: float) -> Array:
     """The distribution of y for a fleet with a server to itself: a birth-death chain."""
-    return softmax(log_weights(machines, spares, load))
+    return scipy.special.softmax(log_weights(machines, spares, load))
 
 
 def broken_first_come(weights: Sequence[Array]) -> tuple[list[Array], float]:
@@ -28,14 +28,14 @@ def broken_first_come(weights: Sequence[Array]) -> tuple[list[Array], float]:
     With one repair rate for all, p(y) ∝ (Σy)!·∏ wᵢ(yᵢ)/yᵢ!, where w is from `log_weights`. The fleets
     are summed out one at a time, so the work is quadratic in the parts, however many the fleets.
     """
-    terms = [weight - gammaln(np.arange(len(weight)) + 1) for weight in weights]
+    terms = [weight - scipy.special.gammaln(np.arange(len(weight)) + 1) for weight in weights]
     earlier = [np.zeros(1)]  # by total broken, over the fleets before each
     for term in terms[:-1]:
         earlier.append(_log_convolve(earlier[-1], term))
-    later = gammaln(np.arange(sum(len(term) - 1 for term in terms) + 1) + 1)
+    later = scipy.special.gammaln(np.arange(sum(len(term) - 1 for term in terms) + 1) + 1)
     marginals = []
     for term, before in zip(terms[::-1], earlier[::-1], strict=True):
-        marginals.append(softmax(term + _log_correlate(later, before)))
+        marginals.append(scipy.special.softmax(term + _log_correlate(later, before)))
         later = _log_correlate(later, term)
     return marginals[::-1], float(np.exp(-later[0]))
 

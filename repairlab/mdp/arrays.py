@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from repairlab.errors import InputError
 from repairlab.mdp.faults import SUM_TOLERANCE
@@ -17,7 +17,7 @@ class ArrayModel(ListedModel):
 
     even_steps = True
 
-    def __init__(self, transitions: sparse.csr_array, costs: Array) -> None:
+    def __init__(self, transitions: "scipy.sparse.csr_array", costs: Array) -> None:
         self._transitions, self._costs = transitions, costs  # row s·A + a is for state s and action a
         self.variables = [Variable("state", 0, len(costs) - 1)]
         self.actions = [f"action {action}" for action in range(costs.shape[1])]
@@ -75,10 +75,12 @@ def from_arrays(transitions: Any, costs: Any) -> ArrayModel:
     """
     costs = _checked_costs(costs)
     states, actions = costs.shape
-    if sparse.issparse(transitions) and transitions.ndim == 2:
+    if scipy.sparse.issparse(transitions) and transitions.ndim == 2:
         raise InputError("transitions must be a list with one matrix per action; put a single matrix in a list")
     try:
-        matrices = [sparse.coo_array(m if sparse.issparse(m) else np.asarray(m, dtype=float)) for m in transitions]
+        matrices = [
+            scipy.sparse.coo_array(m if scipy.sparse.issparse(m) else np.asarray(m, dtype=float)) for m in transitions
+        ]
     except (TypeError, ValueError) as error:
         raise InputError(f"transitions must be one S × S matrix of numbers per action ({error})") from None
     if len(matrices) != actions:
@@ -88,12 +90,12 @@ def from_arrays(transitions: Any, costs: Any) -> ArrayModel:
         )
     rows = [_checked_matrix(matrix, action, np.isfinite(costs[:, action])) for action, matrix in enumerate(matrices)]
     by_state = np.arange(states * actions).reshape(actions, states).T.ravel()
-    return ArrayModel(sparse.vstack(rows, format="csr")[by_state], costs)
+    return ArrayModel(scipy.sparse.vstack(rows, format="csr")[by_state], costs)
 
 
 def _checked_costs(given: Any) -> Array:
     try:
-        costs = np.array(given.toarray() if sparse.issparse(given) else given, dtype=float)
+        costs = np.array(given.toarray() if scipy.sparse.issparse(given) else given, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"costs must be a table of numbers, states × actions ({error})") from None
     if costs.ndim != 2 or not costs.size:
@@ -108,7 +110,7 @@ def _checked_costs(given: Any) -> Array:
     return costs
 
 
-def _checked_matrix(matrix: sparse.coo_array, action: int, allowed: Array) -> sparse.csr_array:
+def _checked_matrix(matrix: "scipy.sparse.coo_array", action: int, allowed: Array) -> "scipy.sparse.csr_array":
     size = len(allowed)
     if matrix.shape != (size, size):
         raise InputError(f"transitions[{action}] must be {size} × {size}, as costs has {size} rows, not {matrix.shape}")
@@ -126,4 +128,4 @@ def _checked_matrix(matrix: sparse.coo_array, action: int, allowed: Array) -> sp
         raise InputError(
             f"the probabilities of state {state}, action {action} sum to {sums[state]:.10g}; they must sum to 1"
         )
-    return sparse.csr_array((chances / sums[rows], (rows, columns)), (size, size))
+    return scipy.sparse.csr_array((chances / sums[rows], (rows, columns)), (size, size))

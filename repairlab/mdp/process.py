@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from repairlab.mdp.model import Array
 
@@ -18,13 +18,15 @@ class Process:
     """
 
     owner: Array  # the state of each choice, ascending
-    moves: sparse.csr_array  # choices × states
+    moves: "scipy.sparse.csr_array"  # choices × states
     cost: Array
     time: Array
     start: int
 
     @classmethod
-    def build(cls, owner: Array, transitions: sparse.csr_array, cost: Array, time: Array, start: int) -> "Process":
+    def build(
+        cls, owner: Array, transitions: "scipy.sparse.csr_array", cost: Array, time: Array, start: int
+    ) -> "Process":
         """From rows that may repeat a state or stay put. `transitions` is used up."""
         transitions.sum_duplicates()
         transitions.data[transitions.indices == np.repeat(owner, np.diff(transitions.indptr))] = 0
@@ -50,15 +52,15 @@ class Process:
         return self.moves @ np.ones(self.size)
 
     @cached_property
-    def arrivals(self) -> sparse.csr_array:
+    def arrivals(self) -> "scipy.sparse.csr_array":
         """For each state, the choices that can lead to it."""
         return narrow(self.moves.T.tocsr())
 
-    def graph(self, kept: Array) -> sparse.csr_array:
+    def graph(self, kept: Array) -> "scipy.sparse.csr_array":
         """States × states: where the choices of the mask `kept` can lead."""
         moves = self.moves[kept]
         rows = moves.indptr[np.searchsorted(self.owner[kept], np.arange(self.size + 1))]
-        graph = sparse.csr_array((moves.data, moves.indices, rows), (self.size, self.size))
+        graph = scipy.sparse.csr_array((moves.data, moves.indices, rows), (self.size, self.size))
         graph.sum_duplicates()
         return graph
 
@@ -66,7 +68,7 @@ class Process:
         """The part that these ascending choices span. They must not lead out of it."""
         states, owner = np.unique(self.owner[choices], return_inverse=True)
         moves = self.moves[choices]
-        moves = sparse.csr_array(
+        moves = scipy.sparse.csr_array(
             (moves.data, np.searchsorted(states, moves.indices), moves.indptr), (len(choices), len(states))
         )
         start = int(np.searchsorted(states, self.start)) % len(states)
@@ -78,16 +80,16 @@ class Process:
         return chosen
 
 
-def narrow(matrix: sparse.csr_array) -> sparse.csr_array:
+def narrow(matrix: "scipy.sparse.csr_array") -> "scipy.sparse.csr_array":
     """With 32-bit indices, which saves memory and lets each kernel be compiled once."""
     matrix.indices = matrix.indices.astype(np.int32, copy=False)
     matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
     return matrix
 
 
-def jumps(targets: Array, size: int) -> sparse.csr_array:
+def jumps(targets: Array, size: int) -> "scipy.sparse.csr_array":
     """A row for each target, which goes there for certain."""
-    return sparse.csr_array((np.ones(len(targets)), targets, np.arange(len(targets) + 1)), (len(targets), size))
+    return scipy.sparse.csr_array((np.ones(len(targets)), targets, np.arange(len(targets) + 1)), (len(targets), size))
 
 
 class TimelessLoop(Exception):

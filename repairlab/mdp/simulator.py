@@ -13,7 +13,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from repairlab import progress
 from repairlab.errors import InputError
@@ -179,4 +179,4 @@ def _differ(early: Stretch, late: Stretch) -> bool:
 
 
 def _half_width(errors: Array) -> float:
-    return float(stdtrit(len(errors) - 1, 0.975) * errors.std(ddof=1) / np.sqrt(len(errors)))
+    return float(scipy.special.stdtrit(len(errors) - 1, 0.975) * errors.std(ddof=1) / np.sqrt(len(errors)))

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from repairlab import progress
 from repairlab.errors import InputError
@@ -174,7 +174,8 @@ class _Listing:
         keys, owner = np.unique(sources[order], return_inverse=True)
         if len(keys) < self.numbering.size:
             targets = np.searchsorted(keys, targets)
-        moves = sparse.csr_array((chances, targets, np.append(0, counts.cumsum())), (len(sources), len(keys)))[order]
+        starts = np.append(0, counts.cumsum())
+        moves = scipy.sparse.csr_array((chances, targets, starts), (len(sources), len(keys)))[order]
         del targets, chances
         process = Process.build(owner, moves, cost[order], time[order], int(np.searchsorted(keys, self.start)))
         return Table(self._model, self.numbering.states(keys), actions[order], process, self._widest)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from repairlab.errors import InputError, NotApplicable
 from repairlab.mdp.model import Array, ListedModel, Model
@@ -31,11 +31,11 @@ class Components:
     def rows(self, states: Array) -> Array:
         return states + self._offsets
 
-    def selector(self, states: Array) -> sparse.csr_array:
+    def selector(self, states: Array) -> "scipy.sparse.csr_array":
         """The matrix that adds up each state's rows."""
         rows = self.rows(states)
         starts = np.arange(0, rows.size + 1, rows.shape[1])
-        return sparse.csr_array((np.ones(rows.size), rows.ravel(), starts), (len(rows), len(self.table)))
+        return scipy.sparse.csr_array((np.ones(rows.size), rows.ravel(), starts), (len(rows), len(self.table)))
 
 
 def probe_units(model: ListedModel, probes: Array) -> Array:
