@@ -74,7 +74,7 @@ def run_comparison(
     candidates = {row.name: row.candidate for row in rows}
     marks = landmarks(comparison, [row.name for row in rules])
     for name in trained.keys() & candidates.keys():
-        candidates[name] = replace(candidates[name], pictures=[curve_chart([trained[name]()], marks)])
+        candidates[name] = replace(candidates[name], picture=partial(curve_chart, [trained[name]()], marks))
     return comparison, candidates
 
 
@@ -91,11 +91,10 @@ def _entries(
     for algorithm in algorithms:
         learned.check_algorithm(algorithm)
     entries: dict[str, tuple[bool, Callable[[], Candidate]]] = {}
-    built_in = [*lab.policies(), *lab.extras()]
-    taken = Counter([*built_in, *algorithms])
+    taken = Counter([*lab.built_in(), *algorithms])
     for policy in policies:
         name, is_rule, make = resolve(lab, policy)
-        if not isinstance(policy, str) or name not in built_in:
+        if not isinstance(policy, str) or name not in lab.built_in():
             taken[name] += 1
             name = name if taken[name] == 1 else f"{name} ({taken[name]})"
         entries[name] = is_rule, make
@@ -104,7 +103,7 @@ def _entries(
 
 def resolve(lab: Lab[Scenario], policy: Policy) -> tuple[str, bool, Callable[[], Candidate]]:
     """A policy's name, whether it is a rule, and how to make it ready."""
-    if isinstance(policy, str) and policy in [*lab.policies(), *lab.extras()]:
+    if isinstance(policy, str) and policy in lab.built_in():
         return policy, policy != OPTIMAL, lambda: lab.candidate(policy)
     if isinstance(policy, str) and not _names_a_file(policy):
         if policy in learned.ALGORITHMS:

@@ -60,7 +60,7 @@ class Candidate:
     comparable: bool = True  # False for another system, which has no gap
     notes: Sequence[str] = ()
     exhibits: Sequence[Exhibit] = ()  # printed with its row, so only what belongs to the answer
-    pictures: Sequence[Exhibit] = ()  # for the report only, such as a learning curve
+    picture: Callable[[], Exhibit] | None = None  # made only for a report, such as a learning curve
     scenarios: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # that it offers for export, by name
 
 
@@ -82,15 +82,19 @@ class Lab(ABC, Generic[ScenarioType]):
         """Rows that are made only when named, such as approximations of a policy's cost."""
         return {}
 
+    def built_in(self) -> Mapping[str, Callable[[], Candidate]]:
+        """All that answers to a name."""
+        return {**self.policies(), **self.extras()}
+
     def candidate(self, name: str) -> Candidate:
         if name not in self._candidates:
             self.check_policy(name)
-            self._candidates[name] = {**self.policies(), **self.extras()}[name]()
+            self._candidates[name] = self.built_in()[name]()
         return self._candidates[name]
 
     def check_policy(self, name: str) -> None:
-        if name not in (known := [*self.policies(), *self.extras()]):
-            raise InputError(unknown("policy", name, known))
+        if name not in self.built_in():
+            raise InputError(unknown("policy", name, self.built_in()))
 
     @abstractmethod
     def stage(self) -> Candidate:

@@ -22,7 +22,7 @@ def explain(lab: Lab[Scenario], candidates: Mapping[str, Candidate], order: Sequ
             task.update(done, name)
             with suppress(RepairLabError):
                 exhibits += _maps(lab, name, candidates[name], candidates.get(OPTIMAL))
-    return [*exhibits, *(picture for name in order for picture in candidates[name].pictures)]
+    return [*exhibits, *(make() for name in order if (make := candidates[name].picture))]
 
 
 def _maps(lab: Lab[Scenario], name: str, candidate: Candidate, optimum: Candidate | None) -> list[DecisionMap]:

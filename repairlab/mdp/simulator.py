@@ -86,21 +86,21 @@ class Simulation:
 
     def estimate(self) -> Estimate:
         kept = self._kept()
-        cost, errors = _ratio(kept.cost, kept.time)
+        cost, errors = long_run_rate(kept.cost, kept.time)
         width = _half_width(errors)
-        metrics = {name: _ratio(amounts, kept.time)[0].tolist() for name, amounts in kept.tallies.items()}
+        metrics = {name: long_run_rate(amounts, kept.time)[0].tolist() for name, amounts in kept.tallies.items()}
         return Estimate("simulated", float(cost), float(cost - width), float(cost + width), metrics)
 
     def minus(self, other: "Simulation") -> Difference:
         """The paired difference from a run with as many chains, over the steps that both have taken."""
         shared = min(len(self._stretches), len(other._stretches))
-        (ours, our_errors), (theirs, their_errors) = (_ratio(*run._kept(shared)[:2]) for run in (self, other))
+        (ours, our_errors), (theirs, their_errors) = (long_run_rate(*run._kept(shared)[:2]) for run in (self, other))
         difference, width = float(ours - theirs), _half_width(our_errors - their_errors)
         return Difference(difference, difference - width, difference + width)
 
     def _is_precise(self, precision: float) -> bool:
         kept = self._kept()
-        cost, errors = _ratio(kept.cost, kept.time)
+        cost, errors = long_run_rate(kept.cost, kept.time)
         return bool(_half_width(errors) <= precision * abs(cost)) and self.settled
 
     def _kept(self, stretches: int | None = None) -> Stretch:
@@ -160,7 +160,7 @@ def simulate(model: Model, rule: Rule, *, seed: int = 0, precision: float = PREC
     return Simulation(model, rule, seed).run(precision).estimate()
 
 
-def _ratio(amounts: Array, time: Array) -> tuple[Array, Array]:
+def long_run_rate(amounts: Array, time: Array) -> tuple[Array, Array]:
     """Σamounts ÷ Σtime, and each chain's first-order share in the error of that ratio."""
     ratio = amounts.sum(axis=0) / time.sum()
     return ratio, (amounts - np.multiply.outer(time, ratio)) / time.mean()
@@ -170,8 +170,8 @@ def _differ(early: Stretch, late: Stretch) -> bool:
     if not (early.time.any() and late.time.any()):
         return True
     for before, after in [(early.cost, late.cost), *((early.tallies[k], late.tallies[k]) for k in early.tallies)]:
-        first, first_errors = _ratio(before, early.time)
-        second, second_errors = _ratio(after, late.time)
+        first, first_errors = long_run_rate(before, early.time)
+        second, second_errors = long_run_rate(after, late.time)
         error = (second_errors - first_errors).std(axis=0) / np.sqrt(len(before))
         if (np.abs(second - first) > _DRIFT_LIMIT * error + 1e-9 * np.abs(second)).any():
             return True

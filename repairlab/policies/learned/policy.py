@@ -9,7 +9,7 @@ from repairlab.mdp.model import Array, Model, Rule
 from repairlab.mdp.rules import best_allowed
 from repairlab.policies.learned.layers import Weights, network
 from repairlab.policies.learned.lookahead import fingerprints
-from repairlab.policies.learned.value_function import ValueFunction
+from repairlab.policies.learned.value_function import greedy_rule
 
 _AT_ONCE = 2048  # states, which bounds the memory of acting
 _MEMO_BITS = 16
@@ -67,10 +67,6 @@ def _by_table(weights: Weights, model: Model) -> Rule:
     return rule
 
 
-def _by_value(weights: Weights, model: Model) -> Rule:
-    return ValueFunction(weights, model).greedy
-
-
 def _remembering(rule: Rule, model: Model) -> Rule:
     """A simulation meets the same few states again and again, so keep the latest answers in a hash table."""
     start = model.initial_state()[None]
@@ -90,7 +86,7 @@ def _remembering(rule: Rule, model: Model) -> Rule:
     return remembered
 
 
-_ACTORS = {"ppo": _by_scores, "dqn": _by_scores, "q-learning": _by_table, "neural-value": _by_value}
+_ACTORS = {"ppo": _by_scores, "dqn": _by_scores, "q-learning": _by_table, "neural-value": greedy_rule}
 ALGORITHMS = tuple(_ACTORS)
 NEED_OUTCOMES = ("q-learning", "neural-value")
 

@@ -20,6 +20,7 @@ from repairlab import progress
 from repairlab.errors import NotApplicable
 from repairlab.mdp.estimate import Estimate
 from repairlab.mdp.model import Array, Model
+from repairlab.mdp.simulator import long_run_rate
 from repairlab.policies.learned.budget import Budget, Clock
 from repairlab.policies.learned.layers import Weights
 from repairlab.policies.learned.pilot import Pilot, fly_pilot
@@ -38,9 +39,12 @@ class Checkpoint:
     cost: float  # infinite if no time passed
     errors: Array  # each chain's share in the error of `cost`
 
+    @property
+    def half_width(self) -> float:
+        return 1.97 * _standard_error(self.errors)
+
     def estimate(self) -> Estimate:
-        width = 1.97 * _standard_error(self.errors)
-        return Estimate("simulated", self.cost, self.cost - width, self.cost + width)
+        return Estimate("simulated", self.cost, self.cost - self.half_width, self.cost + self.half_width)
 
     def clearly_beats(self, other: "Checkpoint") -> bool:
         return self.cost + _CLEARLY * _standard_error(self.errors - other.errors) < other.cost
@@ -111,8 +115,8 @@ def _trial(model: Model, policy: LearnedPolicy, pilot: Pilot, rng: np.random.Gen
     cost, time = totals
     if not time.all():
         return np.inf, np.zeros(len(states))
-    rate = cost.sum() / time.sum()
-    return float(rate), (cost - rate * time) / time.mean()
+    rate, errors = long_run_rate(cost, time)
+    return float(rate), errors
 
 
 def _standard_error(errors: Array) -> float:
@@ -122,4 +126,4 @@ def _standard_error(errors: Array) -> float:
 def _note(checkpoints: list[Checkpoint]) -> str:
     if not checkpoints:
         return ""
-    return f"cost {checkpoints[-1].cost:.4g} ± {1.97 * _standard_error(checkpoints[-1].errors):.2g}"
+    return f"cost {checkpoints[-1].cost:.4g} ± {checkpoints[-1].half_width:.2g}"

@@ -6,9 +6,9 @@ import numpy as np
 import scipy
 
 from repairlab.errors import InputError, NotApplicable
-from repairlab.mdp.model import Array, ListedModel, Model
+from repairlab.mdp.model import Array, ListedModel, Model, Rule
 from repairlab.policies.learned.layers import Weights, network
-from repairlab.policies.learned.lookahead import Lookahead, look_ahead
+from repairlab.policies.learned.lookahead import look_ahead
 
 
 def require_outcomes(model: Model) -> ListedModel:
@@ -44,22 +44,19 @@ def probe_units(model: ListedModel, probes: Array) -> Array:
     return np.array([np.abs(ahead.cost).mean() or 1.0, ahead.time.mean() or 1.0])
 
 
-class ValueFunction:
-    def __init__(self, weights: Weights, model: Model) -> None:
-        self._model = require_outcomes(model)
-        cost_unit, time_unit = probe_units(self._model, weights["probes"])
-        self._scale = weights["scale"].item() * cost_unit
-        self._gain = weights["gain"].item() * cost_unit / time_unit
-        self._network, self._inputs = network(weights, "value"), _inputs(weights, self._model)
+def greedy_rule(weights: Weights, model: Model) -> Rule:
+    """The action with the least cost − gain·time + expected value of the next state."""
+    listed = require_outcomes(model)
+    cost_unit, time_unit = probe_units(listed, weights["probes"])
+    scale, gain = weights["scale"].item() * cost_unit, weights["gain"].item() * cost_unit / time_unit
+    value, inputs = network(weights, "value"), _inputs(weights, listed)
 
-    def greedy(self, states: Array) -> Array:
-        """The action with the least cost − gain·time + expected value of the next state."""
-        ahead = look_ahead(self._model, states, choices_only=True)
-        scores = ahead.cost - self._gain * ahead.time + ahead.drift(self._values(ahead))
-        return ahead.action[ahead.cheapest(scores, 1e-12 * abs(self._scale))]
+    def rule(states: Array) -> Array:
+        ahead = look_ahead(listed, states, choices_only=True)
+        values = scale * value(inputs(ahead.states))[:, 0]
+        return ahead.action[ahead.cheapest(ahead.cost - gain * ahead.time + ahead.drift(values), 1e-12 * abs(scale))]
 
-    def _values(self, ahead: Lookahead) -> Array:
-        return self._scale * self._network(self._inputs(ahead.states))[:, 0]
+    return rule
 
 
 def _inputs(weights: Weights, model: ListedModel) -> Callable[[Array], Array]:
